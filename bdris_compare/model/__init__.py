@@ -1,0 +1,1 @@
+"""The system model: cases, channels, problems, solutions, scores and bounds."""

@@ -1,0 +1,98 @@
+"""The nine cases of Table I (Li, Shen and Clerckx), and the counts of Table II."""
+
+import math
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from numbers import Integral
+
+from .errors import InputError, listing, nearest
+
+
+class Choice(StrEnum):
+    """A string enum that forgives letter case and lists its members when it refuses."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Choice":
+        word = cls._spelled(str(value).strip().lower())
+        for member in cls:
+            if member == word:
+                return member
+        raise InputError(
+            f"unknown {cls.__name__.lower()} {value!r} (nearest: {nearest(word, cls)}); "
+            f"use {listing(cls)}"
+        )
+
+    @classmethod
+    def _spelled(cls, word: str) -> str:
+        return word
+
+
+class Mode(Choice):
+    """Which sides of the surface radiate."""
+
+    REFLECTIVE = "reflective"
+    TRANSMISSIVE = "transmissive"
+    HYBRID = "hybrid"
+
+
+class Architecture(Choice):
+    """Which cells are connected. The paper's CW-SC, CW-GC and CW-FC are understood too."""
+
+    SINGLE = "single"
+    GROUP = "group"
+    FULL = "full"
+
+    @classmethod
+    def _spelled(cls, word: str) -> str:
+        word = re.sub(r"^cw[-_ ]?|[-_ ]?connected$", "", word)
+        return {"sc": "single", "gc": "group", "fc": "full", "fully": "full"}.get(word, word)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A constraint on the surface: Φrᴴ Φr + Φtᴴ Φt = I, block by block.
+
+    `groups` (G) counts the blocks of the group architecture, and is None for the other two.
+    `reciprocal` adds Φr = Φrᵀ.
+    """
+
+    mode: Mode
+    architecture: Architecture
+    groups: int | None = None
+    reciprocal: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mode", Mode(self.mode))
+        object.__setattr__(self, "architecture", Architecture(self.architecture))
+        if self.architecture != Architecture.GROUP:
+            object.__setattr__(self, "groups", None)
+        elif not isinstance(self.groups, Integral) or self.groups < 1:
+            raise InputError("the group architecture needs groups, a whole number from 1")
+
+    def __str__(self) -> str:
+        return f"{self.mode} {self.architecture}{' reciprocal' if self.reciprocal else ''}"
+
+    def group_size(self, cells: int) -> int:
+        """Cells in a group (M̄) on a surface of `cells` cells."""
+        if self.groups is None:
+            return 1 if self.architecture == Architecture.SINGLE else cells
+        require_divisor("groups", self.groups, cells)
+        return cells // self.groups
+
+    def nonzero_entries(self, cells: int) -> int:
+        """Table II: entries of Φr and Φt that the architecture lets be non-zero, 2 M M̄."""
+        return 2 * cells * self.group_size(cells)
+
+    def circuit_components(self, cells: int) -> int:
+        """Table II: reconfigurable impedance components, M (2 M̄ + 1)."""
+        return cells * (2 * self.group_size(cells) + 1)
+
+
+def require_divisor(name: str, value: int, cells: int, cells_name: str = "cells") -> None:
+    if cells % value:
+        small = [d for d in range(1, math.isqrt(cells) + 1) if cells % d == 0]
+        divisors = sorted({*small, *(cells // d for d in small)})
+        raise InputError(
+            f"{name} {value} does not divide {cells_name} {cells}; use {listing(divisors)}"
+        )

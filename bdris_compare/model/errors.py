@@ -1,0 +1,31 @@
+"""The one error that bad input raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is one line: the cause, then the way out."""
+
+
+def listing(items: Iterable[object], last: str = "or") -> str:
+    """Join items as prose: "1, 2 or 4"."""
+    words = [str(item) for item in items]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(word: object, choices: Iterable[str]) -> str:
+    """The choice that is spelled most like `word`."""
+    return difflib.get_close_matches(str(word).lower(), list(choices), n=1, cutoff=0)[0]
+
+
+def one_line(error: BaseException) -> str:
+    """An exception's type and message, on one line of bounded length."""
+    message = " ".join(str(error).split())
+    if len(message) > 300:
+        message = message[:300] + "..."
+    return f"{type(error).__name__}: {message}" if message else type(error).__name__

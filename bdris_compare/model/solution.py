@@ -1,0 +1,38 @@
+"""What a solver returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from .arrays import Array
+
+
+class StopReason(StrEnum):
+    """Why a solver stopped."""
+
+    CONVERGED = "converged"
+    MAX_ITERATIONS = "max_iterations"
+    STEP_FAILED = "step_failed"
+    CLOSED_FORM = "closed_form"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A design. It keeps what it was given, so that entries outside the blocks are scored too.
+
+    Attributes:
+        precoder: W, N×K, in √watt.
+        phi_r: Φr as an M×M matrix, a stack of blocks (G×M̄×M̄) or a diagonal (M); None is zero.
+        phi_t: Φt, likewise.
+        history: The sum-rate at the start and after each iteration, in bit/s/Hz. It is drawn in
+            convergence figures, and never used as a score.
+        stop_reason: Why the solver stopped.
+        diagnostics: Numbers that describe the solve, kept with the results.
+    """
+
+    precoder: Array
+    phi_r: Array | None = None
+    phi_t: Array | None = None
+    history: Sequence[float] = ()
+    stop_reason: StopReason | None = None
+    diagnostics: Mapping[str, float] = field(default_factory=dict)

@@ -1,0 +1,39 @@
+"""Unitary matrices near to, or around, given ones. Every function takes stacks."""
+
+import numpy as np
+
+from .arrays import Array, complex_normal
+
+
+def polar(stack: Array) -> Array:
+    """The nearest matrix with orthonormal columns."""
+    left, _, right = np.linalg.svd(stack, full_matrices=False)
+    return left @ right
+
+
+def orthonormalised(stack: Array, complete: bool = False) -> Array:
+    """Gram-Schmidt on the columns, keeping their phases; `complete` adds more up to a square."""
+    q, r = np.linalg.qr(stack, mode="complete" if complete else "reduced")
+    pivots = np.diagonal(r, axis1=-2, axis2=-1)
+    q[..., : pivots.shape[-1]] *= np.exp(1j * np.angle(pivots))[..., None, :]
+    return q
+
+
+def haar(rng: np.random.Generator, *shape: int) -> Array:
+    """Uniformly random matrices with orthonormal columns."""
+    return orthonormalised(complex_normal(rng, *shape))
+
+
+def nearest_symmetric_unitary(stack: Array) -> Array:
+    """P(A): the polar factor of A + Aᵀ, completed symmetrically where that is rank-deficient.
+
+    With the Takagi factorisation A + Aᵀ = V Σ Vᵀ it is V Vᵀ. The real and imaginary parts of V's
+    columns are eigenvectors of a real symmetric matrix of twice the size. Those of the null space
+    come out arbitrary, and any orthonormal completion serves in their place.
+    """
+    a = stack + stack.swapaxes(-1, -2)
+    size = a.shape[-1]
+    vectors = np.linalg.eigh(np.block([[a.real, a.imag], [a.imag, -a.real]]))[1]
+    leading = vectors[..., : size - 1 : -1]
+    takagi = orthonormalised(leading[..., :size, :] + 1j * leading[..., size:, :])
+    return takagi @ takagi.swapaxes(-1, -2)
