@@ -1,0 +1,1 @@
+"""Optimising solvers. Every module here is imported, so a new file is a new solver."""

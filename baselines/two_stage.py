@@ -1,0 +1,35 @@
+"""The two-stage design of Fang and Mao (IEEE Communications Letters 28(1), 2024)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.optim.alignment import aligned_blocks
+from bdris_compare.optim.fractional import Stop, best_for_surface
+from bdris_compare.optim.options import require_positive
+
+
+@register("two-stage")
+@dataclass(frozen=True)
+class TwoStage(Solver):
+    """Φ = P(H H_dᴴ Gᴴ), then the fractional-programming precoder."""
+
+    supports_reciprocal = True
+
+    tolerance: float = 1e-6
+    max_iterations: int = 500
+
+    def __post_init__(self) -> None:
+        require_positive(self)
+
+    def supports(self, problem: Problem) -> str | None:
+        if problem.case.mode == "hybrid" or problem.direct is None or not problem.direct.any():
+            return "needs a one-sided mode and a direct link"
+        return None
+
+    def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
+        assert problem.direct is not None
+        incoming = problem.bs_to_surface @ problem.direct
+        blocks = aligned_blocks(problem, problem.surface_to_users, incoming)
+        return best_for_surface(problem, blocks, Stop(self.tolerance, self.max_iterations))

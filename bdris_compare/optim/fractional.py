@@ -1,0 +1,157 @@
+"""Algorithm 1 of Li, Shen and Clerckx: alternate between the precoder and the surface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array, adjoint
+from ..model.problem import Problem
+from ..model.solution import Solution, StopReason
+from ..plugins.solver import Solver
+from .compiled import compiled
+from .options import require_positive
+from .precoders import auxiliaries, best_precoder, mmse_precoder, unit_power
+from .reduction import Reduced, reduce, sides, unreduced
+from .small import product
+
+
+class SurfaceObjective(NamedTuple):
+    """The surface step: minimise ‖offset + Σ_g left_gᴴ U_g right_g‖² over isometries U_g.
+
+    This is the paper's quadratic up to a constant, kept in factors: Z = left·leftᴴ and
+    Y = right·rightᴴ. One residual serves all groups, so the cross terms between them are kept.
+    """
+
+    left: Array
+    right: Array
+    offset: Array
+
+
+SurfaceStep = Callable[[SurfaceObjective, Array], Array]
+"""Given the objective and the present surface, returns a surface that is no worse."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Stop once an iteration gains less than `tolerance` of the sum-rate."""
+
+    tolerance: float
+    max_iterations: int
+
+    def reason(self, history: list[float]) -> StopReason | None:
+        if len(history) > 1 and history[-1] - history[-2] <= self.tolerance * history[-1]:
+            return StopReason.CONVERGED
+        return StopReason.MAX_ITERATIONS if len(history) > self.max_iterations else None
+
+
+class Design(NamedTuple):
+    """A point on the way of Algorithm 1, with the sum-rates that led to it."""
+
+    reduced: Reduced
+    precoder: Array
+    surface: Array
+    history: tuple[float, ...] = ()
+    stop_reason: StopReason | None = None
+
+    def solution(self, **diagnostics: float) -> Solution:
+        return self.reduced.solution(
+            self.precoder,
+            self.surface,
+            history=self.history,
+            stop_reason=self.stop_reason,
+            diagnostics=diagnostics,
+        )
+
+
+def start_at(reduced: Reduced, surface: Array) -> Design:
+    """A surface with the MMSE precoder."""
+    surface = np.ascontiguousarray(surface)
+    return Design(reduced, mmse_precoder(reduced.channel(surface)), surface)
+
+
+def random_start(problem: Problem, rng: np.random.Generator) -> Design:
+    """The paper's start: a diagonal surface of random phases, split evenly in hybrid mode."""
+    count = sides(problem)
+    phases = np.exp(2j * np.pi * rng.random((count, problem.cells)))
+    return start_at(*reduce(problem, phases / np.sqrt(count)))
+
+
+def alternate(start: Design, surface_step: SurfaceStep | None, stop: Stop) -> Design:
+    """Maximise the sum-rate by fractional programming. Without a step, the surface stays fixed."""
+    reduced, precoder, surface = start.reduced, start.precoder, start.surface
+    channel = reduced.channel(surface)
+    rate, amplitudes, tau = auxiliaries(channel, precoder, reduced.weights)
+    history = list(start.history) or [rate]
+    while not (reason := stop.reason(history)):
+        precoder = best_precoder(channel, amplitudes, tau)
+        if surface_step:
+            factors = surface_factors(
+                reduced.users, reduced.incident, reduced.direct, precoder, amplitudes, tau
+            )
+            surface = surface_step(SurfaceObjective(*factors), surface)
+            channel = reduced.channel(surface)
+        rate, amplitudes, tau = auxiliaries(channel, precoder, reduced.weights)
+        history.append(rate)
+    return Design(reduced, precoder, surface, tuple(history), reason)
+
+
+def best_for_surface(problem: Problem, blocks: Array, stop: Stop) -> Solution:
+    """The FP precoder for a fixed surface, given as a full-size stack of [Φr; Φt].
+
+    It starts from MMSE, and from the best user alone, which MMSE's local maximum can fall short of.
+    """
+    mmse = start_at(unreduced(problem), blocks)
+    channel = mmse.reduced.channel(mmse.surface)
+    best = np.argmax(problem.weights * np.log1p(np.linalg.norm(channel, axis=1) ** 2))
+    alone = unit_power(adjoint(channel) * (np.arange(problem.users) == best))
+    runs = (alternate(start, None, stop) for start in (mmse, mmse._replace(precoder=alone)))
+    return max(runs, key=lambda design: design.history[-1]).solution()
+
+
+@compiled
+def surface_factors(
+    users: Array, incident: Array, direct: Array, precoder: Array, amplitudes: Array, tau: Array
+) -> tuple[Array, Array, Array]:
+    """The fields of SurfaceObjective: H_g diag(τ), G_g W and diag(τ*) H_dᴴ W − diag(amplitude)."""
+    groups, rows, count = users.shape
+    left = np.empty(users.shape, np.complex128)
+    right = np.empty((groups, incident.shape[1], count), np.complex128)
+    for g in range(groups):
+        product(right[g], incident[g], precoder)
+        for i in range(rows):
+            for k in range(count):
+                left[g, i, k] = users[g, i, k] * tau[k]
+    offset = np.empty((count, count), np.complex128)
+    product(offset, direct, precoder)
+    for k in range(count):
+        for p in range(count):
+            offset[k, p] *= tau[k].conjugate()
+        offset[k, k] -= amplitudes[k]
+    return left, right, offset
+
+
+@dataclass(frozen=True)
+class FractionalSolver(Solver):
+    """A solver that is Algorithm 1 with a surface step of its own.
+
+    Each of `starts` random starts runs for `screening` iterations, and the best one runs on.
+    """
+
+    starts: int = 8
+    screening: int = 20
+    tolerance: float = 1e-6
+    max_iterations: int = 1000
+
+    def __post_init__(self) -> None:
+        require_positive(self)
+
+    def best_design(
+        self, problem: Problem, rng: np.random.Generator, surface_step: SurfaceStep
+    ) -> Design:
+        brief = Stop(self.tolerance, min(self.screening, self.max_iterations))
+        starts = (random_start(problem, rng) for _ in range(self.starts))
+        runs = (alternate(start, surface_step, brief) for start in starts)
+        best = max(runs, key=lambda design: design.history[-1])
+        return alternate(best, surface_step, Stop(self.tolerance, self.max_iterations))

@@ -1,0 +1,124 @@
+"""Compiled algebra on tiny complex matrices, where a call to BLAS costs more than the work."""
+
+import numpy as np
+
+from ..model.arrays import Array
+from .compiled import compiled
+
+
+@compiled
+def abs2(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@compiled
+def scaled(z: complex, factor: float) -> complex:
+    """z·factor in two multiplications; Numba would promote the factor and take four."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@compiled
+def inner(a: Array, b: Array) -> float:
+    """Re tr(AᴴB)."""
+    total = 0.0
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            total += a[i, j].real * b[i, j].real + a[i, j].imag * b[i, j].imag
+    return total
+
+
+@compiled
+def assign(out: Array, a: Array) -> None:
+    """out = A."""
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            out[i, j] = a[i, j]
+
+
+@compiled
+def combine(out: Array, x: float, a: Array, y: float, b: Array) -> None:
+    """out = x A + y B; `out` may be either of them."""
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            out[i, j] = scaled(a[i, j], x) + scaled(b[i, j], y)
+
+
+@compiled
+def product(out: Array, a: Array, b: Array) -> None:
+    """out = A B."""
+    for i in range(a.shape[0]):
+        for j in range(b.shape[1]):
+            total = 0j
+            for k in range(a.shape[1]):
+                total += a[i, k] * b[k, j]
+            out[i, j] = total
+
+
+@compiled
+def adjoint_product(out: Array, a: Array, b: Array) -> None:
+    """out = Aᴴ B."""
+    for i in range(a.shape[1]):
+        for j in range(b.shape[1]):
+            total = 0j
+            for k in range(a.shape[0]):
+                total += a[k, i].conjugate() * b[k, j]
+            out[i, j] = total
+
+
+@compiled
+def product_adjoint(out: Array, a: Array, b: Array) -> None:
+    """out = A Bᴴ."""
+    for i in range(a.shape[0]):
+        for j in range(b.shape[0]):
+            total = 0j
+            for k in range(a.shape[1]):
+                total += a[i, k] * b[j, k].conjugate()
+            out[i, j] = total
+
+
+@compiled
+def invert_positive(a: Array) -> None:
+    """Invert a Hermitian positive definite matrix in place; such a matrix needs no pivoting."""
+    size = a.shape[0]
+    for k in range(size):
+        reciprocal = 1.0 / a[k, k].real
+        a[k, k] = 1.0
+        for j in range(size):
+            a[k, j] = scaled(a[k, j], reciprocal)
+        for i in range(size):
+            if i != k:
+                factor = a[i, k]
+                a[i, k] = 0.0
+                for j in range(size):
+                    a[i, j] -= factor * a[k, j]
+
+
+@compiled
+def cascade(left: Array, blocks: Array, right: Array, offset: Array) -> Array:
+    """offset + Σ_g left_gᴴ · block_g · right_g."""
+    out = np.empty(offset.shape, np.complex128)
+    assign(out, offset)
+    for g in range(blocks.shape[0]):
+        for i in range(blocks.shape[1]):
+            for n in range(right.shape[2]):
+                total = 0j
+                for j in range(blocks.shape[2]):
+                    total += blocks[g, i, j] * right[g, j, n]
+                for k in range(left.shape[2]):
+                    out[k, n] += left[g, i, k].conjugate() * total
+    return out
+
+
+@compiled
+def cascade_gradient(out: Array, left: Array, outer: Array, right: Array) -> None:
+    """The adjoint of `cascade`: out_g = left_g · outer · right_gᴴ."""
+    for g in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            for j in range(out.shape[2]):
+                out[g, i, j] = 0.0
+            for n in range(right.shape[2]):
+                total = 0j
+                for k in range(left.shape[2]):
+                    total += left[g, i, k] * outer[k, n]
+                for j in range(out.shape[2]):
+                    out[g, i, j] += total * right[g, j, n].conjugate()

@@ -1,0 +1,1 @@
+"""The solver interface, and the ways in which solvers are found."""

@@ -1,0 +1,90 @@
+"""Plugin files. They are kept as text, so that workers and later runs get the very same code."""
+
+import hashlib
+import importlib.util
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..model.errors import InputError
+from . import registry
+from .sources import digest, imported_files
+
+origins: dict[str, "Plugin"] = {}
+"""The plugin that registered each name, for those that came from one."""
+
+_copies: list[tempfile.TemporaryDirectory[str]] = []
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A file, and the sources of it and of the modules beside it that it imports."""
+
+    path: str
+    sources: dict[str, str]
+
+    @classmethod
+    def read(cls, file: str | Path) -> "Plugin":
+        path = Path(file).expanduser().resolve()
+        if not path.is_file():
+            raise InputError(f"plugin {file} is not a file")
+        with registry.importing(str(file)):
+            near = [p for p in imported_files(path) if p.is_relative_to(path.parent)]
+            texts = [p for p in sorted(near) if p == path or p.suffix == ".py"]
+            return cls(str(path), {p.relative_to(path.parent).as_posix(): _text(p) for p in texts})
+
+    def code_digest(self) -> str:
+        """Of the sources, and of the user's modules elsewhere that they import."""
+        path = self._on_disk()
+        return digest(
+            _text(p).encode() if p.suffix == ".py" else p.read_bytes() for p in imported_files(path)
+        )
+
+    def load(self) -> list[str]:
+        """Run the file, in place of any earlier version of it. Returns the names it registers."""
+        registry.discover()
+        known = {n: c for n, c in registry.solvers.items() if n not in origins}
+        if names := [n for n, cls in known.items() if registry.source_file(cls) == self.path]:
+            return names  # The file lies in an announced package, or was imported by hand.
+        module_name = registry.PLUGIN_PREFIX + hashlib.sha256(self.path.encode()).hexdigest()[:12]
+        for name, cls in list(registry.solvers.items()):
+            if cls.__module__ == module_name:
+                del registry.solvers[name]
+                origins.pop(name, None)
+        path, before = self._on_disk(), dict(registry.solvers)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        module = sys.modules[module_name] = type(sys)(module_name)
+        module.__file__ = str(path)
+        with registry.importing(self.path):
+            exec(compile(self.sources[path.name], path, "exec", dont_inherit=True), vars(module))
+        names = [name for name, cls in registry.solvers.items() if before.get(name) is not cls]
+        if not names:
+            raise InputError(f'{self.path} registers no solver; put @register("name") on its class')
+        origins.update(dict.fromkeys(names, self))
+        return names
+
+    def _on_disk(self) -> Path:
+        """The original file if it and its helpers are unchanged here, else a temporary copy."""
+        path = Path(self.path)
+        files = {path.parent / name: text for name, text in self.sources.items()}
+        if all(file.is_file() and _text(file) == text for file, text in files.items()):
+            return path
+        _copies.append(tempfile.TemporaryDirectory(prefix="bdris-plugin-"))
+        folder = Path(_copies[-1].name).resolve()
+        for name, text in self.sources.items():
+            if not (file := (folder / name).resolve()).is_relative_to(folder):
+                raise InputError(f"the record of {self.path} names a file outside its folder")
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(text, encoding="utf-8")
+        return folder / path.name
+
+
+def _text(path: Path) -> str:
+    return importlib.util.decode_source(path.read_bytes())
+
+
+def load_plugin(file: str | Path) -> list[str]:
+    """Register the solvers of a Python file, and return their names."""
+    return Plugin.read(file).load()
