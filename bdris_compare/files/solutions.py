@@ -1,0 +1,156 @@
+"""Solution files: the designs of any program, for the draws that `export` wrote.
+
+For each case there are the variables W_<mode>_<architecture>, Phi_r_..., Phi_t_... and runtime_...,
+with the draws on the last axis. `draw_id` is copied from the exported file.
+"""
+
+import io
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array, merge_blocks, shape_text
+from ..model.cases import Architecture, Mode
+from ..model.errors import InputError, nearest
+from ..model.limits import require_within
+from ..model.problem import Problem
+from ..model.scoring import surface_blocks
+from ..model.solution import Solution
+from .containers import open_variables, require_version, text_variable, write_variables
+from .variables import Numeric, Variable, describe
+
+SOLUTIONS_FORMAT = 1
+PARTS = ("W", "Phi_r", "Phi_t", "runtime")
+NAMES = {
+    f"{part}_{mode}_{architecture}".lower(): f"{part}_{mode}_{architecture}"
+    for part, mode, architecture in itertools.product(PARTS, Mode, Architecture)
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionFile:
+    """`arrays` has the draws on the first axis."""
+
+    path: Path
+    label: str
+    draw_ids: Array
+    arrays: dict[str, Array]
+
+    def has(self, mode: str, architecture: str) -> bool:
+        return f"W_{mode}_{architecture}" in self.arrays
+
+    def design(self, problem: Problem, trial: int) -> tuple[Solution, float | None]:
+        """The solution of one draw, and the runtime that the file claims for it."""
+        suffix = f"{problem.case.mode}_{problem.case.architecture}"
+        stacks = (self.arrays.get(f"{part}_{suffix}") for part in PARTS)
+        precoder, phi_r, phi_t, runtime = (None if a is None else a[trial] for a in stacks)
+        assert precoder is not None
+        shape = problem.antennas, problem.users
+        if _squeezed(precoder.shape) == _squeezed(shape):
+            precoder = precoder.reshape(shape)
+        seconds = float(runtime.real.item()) if runtime is not None else math.nan
+        solution = Solution(precoder, _surface(phi_r), _surface(phi_t))
+        return solution, seconds if 0 <= seconds < math.inf else None
+
+
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size != 1)
+
+
+def _surface(phi: Array | None) -> Array | None:
+    if phi is None:
+        return None
+    if len(_squeezed(phi.shape)) <= 1:
+        return phi.ravel()
+    return np.moveaxis(phi, 2, 0) if phi.ndim == 3 else phi
+
+
+def read_solutions(path: Path) -> SolutionFile:
+    with open_variables(path) as held:
+        require_version(held, SOLUTIONS_FORMAT)
+        for name in held:
+            near = re.match(r"(w|phi_[rt]|runtime)_(refl|trans|hybr)", name, re.IGNORECASE)
+            if near and name.lower() not in NAMES:
+                raise InputError(
+                    f"unknown variable {name}; did you mean {NAMES[nearest(name, NAMES)]}?"
+                )
+        nodes = {NAMES[n.lower()]: _numeric(n, held[n]) for n in held if n.lower() in NAMES}
+        nodes = {name: node for name, node in nodes.items() if 0 not in node.shape}
+        if not any(name.startswith("W_") for name in nodes):
+            raise InputError(
+                "no solutions, such as W_hybrid_group with Phi_r_hybrid_group and "
+                f"Phi_t_hybrid_group; the file holds {', '.join(held) or 'nothing'}"
+            )
+        if "draw_id" not in held:
+            raise InputError(
+                "no draw_id, which ties solutions to channels; copy it from the export"
+            )
+        identities = _numeric("draw_id", held["draw_id"])
+        require_within("unpacked bytes", sum(n.nbytes for n in [identities, *nodes.values()]))
+        draw_ids = identities.read().ravel()
+        arrays = {name: _by_draw(name, node.read(), len(draw_ids)) for name, node in nodes.items()}
+        return SolutionFile(path, text_variable(held, "solver") or path.stem, draw_ids, arrays)
+
+
+def _numeric(name: str, variable: Variable) -> Numeric:
+    if not isinstance(node := variable.node(), Numeric):
+        raise InputError(f"{name} is not an array of numbers ({describe(node)})")
+    return node
+
+
+def _by_draw(name: str, array: Array, draws: int) -> Array:
+    if name.startswith("runtime"):
+        if array.size == draws:
+            return array.ravel()
+    elif array.shape[-1:] == (draws,) and (draws > 1 or array.ndim > 2):
+        return np.moveaxis(array, -1, 0)
+    elif draws == 1:
+        return array[None]
+    raise InputError(
+        f"{name} is {shape_text(array.shape)}, but draw_id has {draws} draws; "
+        "put them on the last axis"
+    )
+
+
+def pack_solution(problem: Problem, solution: Solution) -> bytes:
+    """A scored solution as the store keeps it: an .npz of W and the sides that are in use."""
+    phi_r, phi_t = surface_blocks(problem, solution)
+    sides: dict[str, Any] = {"Phi_r": phi_r, "Phi_t": phi_t}
+    buffer = io.BytesIO()
+    used = {name: phi for name, phi in sides.items() if phi.any()}
+    np.savez(buffer, W=np.asarray(solution.precoder, complex), **used)
+    return buffer.getvalue()
+
+
+def write_solutions(
+    path: Path,
+    label: str,
+    draw_ids: Array,
+    cases: Mapping[str, Sequence[tuple[bytes | None, float | None]]],
+) -> None:
+    """Write packed solutions and runtimes, a list for each "<mode>_<architecture>".
+
+    A draw without a solution is NaN.
+    """
+    variables = {"format_version": float(SOLUTIONS_FORMAT), "solver": label, "draw_id": draw_ids}
+    for suffix, solves in cases.items():
+        designs = [dict(np.load(io.BytesIO(packed))) if packed else {} for packed, _ in solves]
+        if not any(designs):
+            continue
+        blank = np.full_like(next(design["W"] for design in designs if design), np.nan)
+        variables[f"W_{suffix}"] = np.stack([design.get("W", blank) for design in designs], -1)
+        variables[f"runtime_{suffix}"] = np.array([seconds for _, seconds in solves], float)
+        for side in ("Phi_r", "Phi_t"):
+            if given := [design[side] for design in designs if side in design]:
+                size = math.lcm(*(phi.shape[1] for phi in given))
+                zero = np.zeros_like(given[0])
+                stack = np.stack([merge_blocks(d.get(side, zero), size) for d in designs], -1)
+                stack = stack[0] if len(stack) == 1 else stack.transpose(1, 2, 0, 3)
+                variables[f"{side}_{suffix}"] = stack
+    write_variables(path, "solutions", variables)
