@@ -1,0 +1,82 @@
+"""Fair, repeatable comparison of algorithms for beyond-diagonal RIS.
+
+The names in `__all__` are the public interface. Submodules are internal and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .model.bounds import upper_bound
+from .model.cases import Architecture, Case, Mode
+from .model.channels import Channels
+from .model.errors import InputError
+from .model.network import overall_channel, scattering_matrix
+from .model.problem import Problem
+from .model.scoring import Score, effective_channel, evaluate
+from .model.solution import Solution, StopReason
+from .plugins.registry import register, solver_names
+from .plugins.solver import Solver
+
+if TYPE_CHECKING:
+    from .files.channels import read_channels
+    from .harness.conformance import check_solver
+    from .harness.folder import load_results, write_report
+    from .harness.running import export_draws, run_study
+    from .harness.scenario import Scenario
+    from .harness.single import solve
+    from .plugins.files import load_plugin
+    from .report.summary import format_table
+
+__all__ = [
+    "Architecture",
+    "Case",
+    "Channels",
+    "InputError",
+    "Mode",
+    "Problem",
+    "Scenario",
+    "Score",
+    "Solution",
+    "Solver",
+    "StopReason",
+    "check_solver",
+    "effective_channel",
+    "evaluate",
+    "export_draws",
+    "format_table",
+    "load_plugin",
+    "load_results",
+    "overall_channel",
+    "read_channels",
+    "register",
+    "run_study",
+    "scattering_matrix",
+    "solve",
+    "solver_names",
+    "upper_bound",
+    "write_report",
+]
+
+# These need pandas or pydantic, which a solver's file should not have to wait for.
+_DEFERRED = {
+    "Scenario": "harness.scenario",
+    "check_solver": "harness.conformance",
+    "export_draws": "harness.running",
+    "format_table": "report.summary",
+    "load_plugin": "plugins.files",
+    "load_results": "harness.folder",
+    "read_channels": "files.channels",
+    "run_study": "harness.running",
+    "solve": "harness.single",
+    "write_report": "harness.folder",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _DEFERRED:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_DEFERRED[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

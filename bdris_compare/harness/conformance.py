@@ -1,0 +1,230 @@
+"""`check`: whether a solver is fit to be compared, and how to mend it if not."""
+
+import copy
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.cases import Case
+from ..model.errors import counted
+from ..plugins.choices import Code, checked_options, parse_solver
+from ..plugins.solver import refusal
+from . import probes, worker
+from .messages import output_to_stderr
+from .sandbox import Limits, Sandbox, WorkerLost
+from .scenario import Scenario
+from .solving import Job, Row, error_row, score_row
+
+SMALL = {"cells": 8, "groups": 2}
+EDGES: dict[str, dict[str, Any]] = {
+    "K=1 a side": {"reflective_users": 1, "transmissive_users": 1},
+    "N=1": {"antennas": 1},
+    "N<K": {"antennas": 2, "reflective_users": 3, "transmissive_users": 3},
+    "Kr≠Kt": {"antennas": 3, "reflective_users": 3, "transmissive_users": 1},
+    "M=1": {"cells": 1, "groups": 1},
+    "M=6 in 2 groups": {"cells": 6},
+    "a direct link": {"direct_link": True},
+    "weights": {"weights": (2, 1, 0.5, 1), "noise_dbm": (-80, -77, -83, -80)},
+}
+ADVICE = {
+    "feasible": "Return W (NxK) with |W|^2 <= problem.power, and blocks of problem.group_size "
+    "with Φr^H Φr + Φt^H Φt = I and nothing on a side that the mode forbids; or decline the case "
+    "in supports().",
+    "repeatable": "Draw every random number from the rng argument, not from numpy.random, and keep "
+    "no state between solves.",
+    "input left alone": "Copy an array of the problem before changing it: h = h.copy().",
+    "edge sizes": "Take every size from the problem and do not squeeze axes of length 1; or decline "
+    "such sizes in supports().",
+    "units": "Scale to unit power and unit noise first, so that no tolerance, step or regulariser "
+    "is in watts.",
+    "standing": "Check the conjugates (user k sees h_k^H Φ G) and the sign of the gradient.",
+}
+
+
+class Finding(NamedTuple):
+    """`verdict` is "pass", "warn" or "fail". All but a pass come with `advice`."""
+
+    point: str
+    verdict: str
+    detail: str
+    advice: str
+
+
+def check_solver(solver: str, seconds: float = 50) -> list[Finding]:
+    """Check a registered solver, such as "sdr[samples=20]", in a process of its own.
+
+    `seconds` is the time for all points. One solve may take a fifth of it.
+    """
+    name, options = parse_solver(solver)
+    with output_to_stderr():
+        options = checked_options(name, options)
+    with closing(Sandbox(Limits(timeout=seconds / 5))) as sandbox:
+        return _Examination(sandbox, Code.of(name), options, time.monotonic() + seconds).findings()
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+@dataclass
+class _Examination:
+    sandbox: Sandbox
+    code: Code
+    options: dict[str, Any]
+    deadline: float
+
+    def __post_init__(self) -> None:
+        self.solved: list[tuple[Job, Row]] = []
+        self.altered: list[str] = []
+
+    def findings(self) -> list[Finding]:
+        points: dict[str, Callable[[], tuple[str, str]]] = {
+            "feasible": self.feasible,
+            "repeatable": self.repeatable,
+            "units": self.units,
+            "edge sizes": self.edge_sizes,
+            "input left alone": self.input_left_alone,
+            "standing": self.standing,
+        }
+        findings = []
+        for point, examine in points.items():
+            advice = ADVICE[point]
+            try:
+                if point in ("feasible", "input left alone") or self.solved:
+                    verdict, detail = examine()
+                else:
+                    verdict, detail, advice = "warn", "not checked", "Mend the failure above first."
+            except _OutOfTime:
+                verdict, detail = "fail", "not checked: the time ran out"
+                advice = "Give it more time with --timeout, or options that make it quicker."
+            findings.append(Finding(point, verdict, detail, "" if verdict == "pass" else advice))
+        return findings
+
+    def job(self, scenario: Scenario, case: Case) -> Job:
+        case = scenario.case(case.mode, case.architecture)
+        return Job(self.code.name, self.options, scenario, case, 0, 0, 1e-6)
+
+    def attempt(self, job: Job, code: Code | None = None) -> Row:
+        if time.monotonic() > self.deadline:
+            raise _OutOfTime
+        try:
+            row = self.sandbox.load(code or self.code)
+            row = row or self.sandbox.call(_observe, job, self.sandbox.timeout)
+        except WorkerLost as lost:
+            row = lost.row
+        if row.get("altered") or "read-only" in (row.get("reason") or ""):
+            self.altered.append(str(job.case))
+        return row
+
+    def feasible(self) -> tuple[str, str]:
+        faults, claimed = [], 0
+        for case, scenarios in (*probes.cases(), *probes.cases(reciprocal=True)):
+            for scenario in [s.replace(**SMALL) for s in scenarios] + scenarios[:1]:
+                row = self.attempt(job := self.job(scenario, case))
+                if row["status"] != "unsupported":
+                    claimed += 1
+                    self.solved += [(job, row)] * (row["status"] == "ok")
+                    faults += [f"{case}: {_fault(row)}"] * (row["status"] != "ok")
+                    break
+            if row["status"] == "timeout":
+                break
+        if not claimed:
+            return "fail", f"it declines every problem that it was offered: {row['reason']}"
+        return _verdict(faults, f"in the {counted(claimed, 'case')} that it claims")
+
+    def sample(self) -> list[tuple[Job, Row]]:
+        """A few solved cases that between them have every mode and architecture."""
+        return self.solved[:: 4 if len(self.solved) >= 9 else max(1, len(self.solved) // 3)]
+
+    def repeatable(self) -> tuple[str, str]:
+        faults = _differences(((job, row, self.attempt(job)) for job, row in self.sample()), 1e-9)
+        return _verdict(faults, "the same rng gives the same sum-rate")
+
+    def units(self) -> tuple[str, str]:
+        def rescaled(job: Job, gain: float, power: float) -> Row:
+            # Powers of two change no digit of the channels, only their exponents.
+            draw, more = job.scenario.draw(), 20 * math.log10(power)
+            direct = None if draw.direct is None else draw.direct * gain
+            scenario = job.scenario.replace(
+                power_dbm=job.scenario.power_dbm + more,
+                noise_dbm=np.add(job.scenario.noise_dbm, more + 20 * math.log10(gain)),
+            )
+            channels = replace(draw, bs_to_surface=draw.bs_to_surface * gain, direct=direct)
+            return self.attempt(replace(job, scenario=scenario, channels=channels))
+
+        changes = (2.0**14, 2.0**5), (2.0**-10, 2.0**-3)
+        runs = ((j, row, rescaled(j, *change)) for j, row in self.sample() for change in changes)
+        return _verdict(
+            _differences(runs, 1e-2), "the same SNR in other units gives the same sum-rate"
+        )
+
+    def edge_sizes(self) -> tuple[str, str]:
+        faults, accepted = [], 0
+        for name, change in EDGES.items():
+            for job, _ in self.sample():
+                scenario = job.scenario.replace(**change)
+                if "weights" in change:
+                    scenario = scenario.replace(reflective_users=2, transmissive_users=2)
+                row = self.attempt(self.job(scenario, job.case))
+                accepted += row["status"] == "ok"
+                if row["status"] not in ("ok", "unsupported"):
+                    faults.append(f"{name}, {job.case}: {_fault(row)}")
+        return _verdict(faults, f"{accepted} solved, among {', '.join(EDGES)}")
+
+    def input_left_alone(self) -> tuple[str, str]:
+        faults = [f"{case}: it writes to the problem" for case in dict.fromkeys(self.altered)]
+        return _verdict(faults, "the problem is unchanged")
+
+    def standing(self) -> tuple[str, str]:
+        floor = Code.of("random-phase")
+        jobs = [replace(job, solver=floor.name, options={}) for job, _ in self.solved]
+        chance = sum(self.attempt(job, floor).get("sum_rate", math.nan) for job in jobs)
+        own, bound = (sum(row[k] for _, row in self.solved) for k in ("sum_rate", "upper_bound"))
+        detail = f"{own / chance:.0%} of random phase, {own / bound:.0%} of the upper bound"
+        return "pass" if own >= chance * (1 - 1e-9) else "warn", detail
+
+
+def _observe(job: Job, seconds: float) -> Row:
+    """In the worker: one solve, without the seeding of global generators that a study adds."""
+    problem = job.problem()
+    given, before = copy.deepcopy(problem), pickle.dumps(problem)
+    try:
+        with worker.time_limit(seconds), worker.paused_while_compiling(seconds):
+            solver = worker.maker(job)()
+            if reason := refusal(solver, given):
+                return {"status": "unsupported", "reason": reason}
+            solution = solver.solve(given, np.random.default_rng(0))
+        row = score_row(job, problem, solution)
+    except BaseException as error:
+        row = error_row(error)
+    altered = pickle.dumps(given) != before or "FrozenInstanceError" in (row["reason"] or "")
+    return {**row, "altered": altered}
+
+
+def _fault(row: Row) -> str:
+    size = f" ({row['violation']:.1e})" if row["status"] == "infeasible" else ""
+    return f"{row['reason']}{size}"
+
+
+def _differences(runs: Iterable[tuple[Job, Row, Row]], tolerance: float) -> list[str]:
+    faults = []
+    for job, first, second in runs:
+        if second["status"] != "ok":
+            faults.append(f"{job.case}: {_fault(second)}")
+        elif not math.isclose(first["sum_rate"], second["sum_rate"], rel_tol=tolerance):
+            faults.append(
+                f"{job.case}: {first['sum_rate']:.6g}, then {second['sum_rate']:.6g} bit/s/Hz"
+            )
+    return faults
+
+
+def _verdict(faults: list[str], success: str) -> tuple[str, str]:
+    if not faults:
+        return "pass", success
+    return "fail", faults[0] + (f" (and {len(faults) - 1} more)" if len(faults) > 1 else "")

@@ -1,0 +1,53 @@
+"""Running jobs on this machine."""
+
+import itertools
+import queue
+import threading
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+from ..plugins.choices import Code
+from .sandbox import Limits, Sandbox
+from .solving import Job, Row
+
+
+class Task(NamedTuple):
+    """A job, the code that it needs, and the series that its row belongs to."""
+
+    series: str
+    code: Code
+    job: Job
+
+
+def run_locally(
+    tasks: Iterator[Task], jobs: int, limits: Limits
+) -> Generator[tuple[Task, Row], None, None]:
+    """Yield rows as they finish. Closing the generator ends every worker at once."""
+    stop, own = threading.Event(), threading.local()
+    sandboxes: list[Sandbox] = []
+    finished: queue.SimpleQueue[Future[tuple[Task, Row]]] = queue.SimpleQueue()
+
+    def run(task: Task) -> tuple[Task, Row]:
+        if not hasattr(own, "sandbox"):
+            own.sandbox = Sandbox(limits, jobs, stop.is_set)
+            sandboxes.append(own.sandbox)
+        return task, own.sandbox.run(task.code, task.job)
+
+    threads = ThreadPoolExecutor(jobs)
+    pending = 0
+    try:
+        while True:
+            # Only a few are queued ahead, so that memory does not grow with the study.
+            for task in itertools.islice(tasks, 4 * jobs - pending):
+                threads.submit(run, task).add_done_callback(finished.put)
+                pending += 1
+            if not pending:
+                return
+            yield finished.get().result()
+            pending -= 1
+    finally:
+        stop.set()
+        threads.shutdown(cancel_futures=True)
+        for sandbox in sandboxes:
+            sandbox.close()

@@ -1,0 +1,27 @@
+"""Lines for the person at the terminal. Standard output is kept for the table."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+from ..report.escaping import terminal
+
+
+def tell(message: str) -> None:
+    print(terminal(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """Send what other people's code prints, from Python or from C, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

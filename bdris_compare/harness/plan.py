@@ -1,0 +1,211 @@
+"""The solves that a study consists of, and the record from which it can be repeated."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ..files.channels import checksum
+from ..files.solutions import SolutionFile, read_solutions
+from ..model.cases import Case
+from ..model.errors import InputError
+from ..model.limits import require_within
+from ..plugins.choices import Code, checked_options
+from ..plugins.files import Plugin
+from ..plugins.registry import solver_names
+from ..plugins.sources import digest, framework_digest
+from .environment import environment
+from .exchange import points_solved
+from .setup import Setup
+from .solving import Job
+from .study import SolverChoice
+from .studyfile import RECORD_FORMAT
+
+ALWAYS_SHOWN = (
+    "reciprocal",
+    "cells",
+    "antennas",
+    "reflective_users",
+    "transmissive_users",
+    "power_dbm",
+    "noise_dbm",
+    "fading",
+)
+"""The scenario's values that are columns of the results even when they are not swept."""
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """What competes under one label: a solver, or a file of solutions to some of the points."""
+
+    choice: SolverChoice
+    source: Code | SolutionFile
+    digest: str
+    points: list[int]
+
+
+@dataclass(frozen=True)
+class Series:
+    """All trials of one entrant in one case at one point. Rows are stored under `key`."""
+
+    key: str
+    entrant: Entrant
+    point: int
+    case: Case
+
+
+class Plan:
+    def __init__(self, setup: Setup, added_plugins: bool) -> None:
+        """`added_plugins` lets the plugins' solvers join those that the study file names."""
+        self.setup = setup
+        self.plugins = list(
+            {
+                plugin.path: plugin
+                for plugin in setup.source.recorded_plugins
+                + [Plugin.read(path) for path in setup.study.plugins]
+            }.values()
+        )
+        loaded = [name for plugin in self.plugins for name in plugin.load()]
+        chosen = setup.study.solvers
+        choices = [SolverChoice(name=n) for n in solver_names()] if chosen is None else [*chosen]
+        if added_plugins:
+            named = {choice.name for choice in choices}
+            choices += [SolverChoice(name=name) for name in loaded if name not in named]
+        self.solvers = [self._solver(choice) for choice in choices]
+        self.entrants = self.solvers + [self._outside(path) for path in setup.study.solutions]
+        self._require_distinct_labels()
+        self.series = list(self._series())
+        require_within("solves", len(self.series) * setup.trials)
+        self.checksums = {
+            str(Path(path).expanduser().resolve()): checksum(Path(path).expanduser())
+            for path in (setup.study.channels, *setup.study.solutions)
+            if path
+        }
+        self._compare_with_record()
+
+    def _solver(self, choice: SolverChoice) -> Entrant:
+        alike = [name for name in solver_names() if name.lower() == choice.name.lower()]
+        name = alike[0] if len(alike) == 1 else choice.name
+        options = checked_options(name, choice.options)
+        listed = ",".join(f"{key}={value}" for key, value in options.items())
+        label = choice.label or (f"{name}[{listed}]" if options else name)
+        code, everywhere = Code.of(name), list(range(len(self.setup.points)))
+        return Entrant(
+            SolverChoice(name=name, options=options, label=label), code, code.digest, everywhere
+        )
+
+    def _outside(self, path: str) -> Entrant:
+        file = read_solutions(Path(path).expanduser())
+        points = points_solved(self.setup, file)
+        cases = [case for index in points for case in self.setup.cases(self.setup.points[index])]
+        if not any(file.has(case.mode, case.architecture) for case in cases):
+            raise InputError(f"{path} has a solution for none of the study's cases")
+        taken = file.label in (entrant.choice.label for entrant in self.solvers)
+        choice = SolverChoice(name="", label=f"{file.label} (file)" if taken else file.label)
+        content = digest([checksum(file.path).encode(), framework_digest().encode()])
+        return Entrant(choice, file, content, points)
+
+    def _require_distinct_labels(self) -> None:
+        if not self.entrants:
+            raise InputError("no solvers are chosen; name at least one")
+        seen = set()
+        for entrant in self.entrants:
+            for point in entrant.points:
+                if (entrant.choice.label, point) in seen:
+                    raise InputError(
+                        f"duplicate solver {entrant.choice.label!r}; give one of them another label"
+                    )
+                seen.add((entrant.choice.label, point))
+
+    def _series(self) -> Iterator[Series]:
+        setup = self.setup
+        shared = setup.study.seed, setup.study.tolerance, setup.file and setup.file.digest
+        for index, point in enumerate(setup.points):
+            # The case carries the groups, so that the other architectures do not depend on them.
+            values = setup.values(point) | {"groups": None, "group_size": None}
+            for case in setup.cases(point):
+                for entrant in self.entrants:
+                    if index in entrant.points:
+                        solver = entrant.choice.name, entrant.choice.options, entrant.digest
+                        text = json.dumps([shared, values, asdict(case), solver], sort_keys=True)
+                        key = hashlib.sha256(text.encode()).hexdigest()[:32]
+                        yield Series(key, entrant, index, case)
+
+    def _compare_with_record(self) -> None:
+        record = self.setup.source.record
+        for path, expected in record.get("checksums", {}).items():
+            if self.checksums.get(path, expected) != expected:
+                raise InputError(f"{path} has changed since the recorded run: its checksum differs")
+        for entrant in self.solvers:
+            if record.get("code", {}).get(entrant.choice.name, entrant.digest) != entrant.digest:
+                self.setup.notes.append(
+                    f"warning: the code of {entrant.choice.name} is not that of the recorded run"
+                )
+
+    def job(self, series: Series, trial: int, keep_solution: bool) -> Job:
+        setup, choice = self.setup, series.entrant.choice
+        return Job(
+            choice.name,
+            choice.options,
+            setup.points[series.point],
+            series.case,
+            trial,
+            setup.study.seed,
+            setup.study.tolerance,
+            setup.file[trial] if setup.file else None,
+            keep_solution,
+        )
+
+    def columns(self, series: Series) -> dict[str, Any]:
+        """What every row of a series says about itself."""
+        point = self.setup.points[series.point]
+        values = self.setup.values(point)
+        shown = {key: values.get(key, "file") for key in (*ALWAYS_SHOWN, *self.setup.study.sweep)}
+        for key, value in shown.items():
+            if isinstance(value, list):
+                shown[key] = value[0] if len(value) == 1 else " ".join(f"{v:g}" for v in value)
+        outside = isinstance(series.entrant.source, SolutionFile)
+        return {
+            "solver": series.entrant.choice.label,
+            "mode": series.case.mode,
+            "architecture": series.case.architecture,
+            "point": series.point,
+            **shown,
+            "block_size": series.case.group_size(point.cells),
+            "runtime_source": "self-reported" if outside else "measured",
+        }
+
+    def record(self, jobs: int | None) -> dict[str, Any]:
+        """The resolved study and its surroundings. `jobs` is None on a cluster."""
+        setup, study = self.setup, self.setup.study
+        values = [setup.values(point) for point in setup.points]
+        settings = {
+            **study.model_dump(mode="json", exclude={"plugins"}),
+            **{k: v for k, v in values[0].items() if k not in study.sweep},
+            "trials": setup.trials,
+            "solvers": [entrant.choice.model_dump() for entrant in self.solvers],
+            "channels": study.channels and str(Path(study.channels).expanduser().resolve()),
+            "solutions": [str(Path(path).expanduser().resolve()) for path in study.solutions],
+            "sweep": {key: _distinct([v[key] for v in values]) for key in study.sweep},
+        }
+        codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
+        return {
+            "format_version": RECORD_FORMAT,
+            "name": setup.source.name,
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "study": settings,
+            "code": {code.name: code.digest for code in codes},
+            "plugins": [
+                asdict(p) for p in {c.plugin.path: c.plugin for c in codes if c.plugin}.values()
+            ],
+            "checksums": self.checksums,
+            "notes": setup.notes,
+            "environment": {**environment(), "jobs": jobs},
+        }
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list({repr(value): value for value in values}.values())

@@ -1,0 +1,163 @@
+"""Running a study: solve what the store lacks, and commit each row as it arrives."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from ..files.containers import require_replaceable
+from ..files.solutions import SolutionFile, write_solutions
+from ..model.errors import InputError, counted
+from ..model.limits import require_within
+from ..plugins.choices import Code
+from . import exchange
+from .cluster import connect, run_on_cluster
+from .environment import usable_cores
+from .folder import TRACEBACKS, begin_run, claim, write_derived, write_tracebacks
+from .local import Task, run_locally
+from .messages import output_to_stderr, tell
+from .plan import Plan, Series
+from .sandbox import Limits
+from .setup import resolve
+from .solving import FAILURES
+from .store import Store
+from .studyfile import StudyFile, read_study
+
+
+def run_study(
+    study: str | Path = "default",
+    *,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    save_solutions: str | Path | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Run a bundled study, a TOML file or a run.json, and return a row for each solve.
+
+    `settings` are keys of a study file and override it, as flags do: `solvers=["sdr"]`, `cells=16`,
+    `sweep={"power_dbm": [0, 5]}`. The other arguments are the flags of the same names.
+    """
+    return execute(make_plan(read_study(study), settings), out, jobs, scheduler, save_solutions)
+
+
+def export_draws(path: str | Path, study: str | Path = "default", **settings: Any) -> list[Path]:
+    """Write a study's draws and settings as .mat or .npz, a file for each point of its sweep."""
+    return exchange.export(resolve(read_study(study), settings), Path(path))
+
+
+def make_plan(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = False) -> Plan:
+    setup = resolve(source, overrides, as_flags)
+    with output_to_stderr():
+        return Plan(setup, bool(overrides.get("plugins")) and overrides.get("solvers") is None)
+
+
+def execute(
+    plan: Plan,
+    out: str | Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    save_solutions: str | Path | None,
+) -> pd.DataFrame:
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")
+    jobs = jobs or usable_cores()
+    folder = None if out is None else Path(out).expanduser()
+    saving = _solution_files(plan, Path(save_solutions)) if save_solutions else {}
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        store = stack.enter_context(claim(folder))
+        for note in plan.setup.notes:
+            tell(note)
+        run = begin_run(folder, store, plan, None if client else jobs)
+        try:
+            solved, reused = _solve(plan, store, run, client or jobs, bool(saving))
+        except KeyboardInterrupt:
+            if folder:
+                write_derived(folder, store, run, store.frame(run))
+            raise
+        frame = store.frame(run)
+        if folder:
+            write_derived(folder, store, run, frame)
+        for path, group in saving.items():
+            _save(plan, store, path, group)
+        tell(_summary(frame, solved, reused, store, run, folder))
+    return frame
+
+
+def _solve(plan: Plan, store: Store, run: int, where: Any, keep: bool) -> tuple[int, int]:
+    """`where` is a number of local workers or a Dask client. Returns the counts new and reused."""
+    trials, study = plan.setup.trials, plan.setup.study
+    distinct = {series.key: series for series in plan.series}
+    done = {key: store.finished(key, trials, keep) for key in distinct}
+    total, reused = len(done) * trials, sum(flags.count(1) for flags in done.values())
+
+    def tasks() -> Iterator[Task]:
+        # Trial by trial, so that an interrupted run has every solver on the same draws.
+        for trial in range(trials):
+            for key, series in distinct.items():
+                if not done[key][trial]:
+                    source, job = series.entrant.source, plan.job(series, trial, keep)
+                    if isinstance(source, SolutionFile):
+                        store.add(run, key, trial, exchange.score_outside(source, job))
+                        progress.update()
+                    else:
+                        yield Task(key, source, job)
+
+    limits = Limits(study.timeout, study.memory_gb)
+    local = isinstance(where, int)
+    rows = run_locally(tasks(), where, limits) if local else run_on_cluster(where, tasks(), limits)
+    bar = tqdm(total=total, initial=reused, unit="solve", disable=None, leave=False, smoothing=0.02)
+    with bar as progress, closing(rows):
+        for task, row in rows:
+            store.add(run, task.series, task.job.trial, row)
+            progress.update()
+    return total - reused, reused
+
+
+def _solution_files(plan: Plan, folder: Path) -> dict[Path, list[Series]]:
+    """The series that go into each file, once it is sure that the files may be written."""
+    if folder.is_file() or folder.suffix in (".mat", ".npz"):
+        raise InputError(f"--save-solutions takes a folder, for a .mat file a solver, not {folder}")
+    files = defaultdict(list)
+    for series in plan.series:
+        if isinstance(series.entrant.source, Code):
+            path = folder / f"{exchange.file_stem(series.entrant.choice.label)}.mat"
+            files[exchange.numbered(path, plan.setup, series.point)].append(series)
+    for path, group in files.items():
+        require_replaceable(path, "solutions")
+        cells = plan.setup.points[group[0].point].cells
+        entries = sum(series.case.nonzero_entries(cells) for series in group)
+        require_within("unpacked bytes", 16 * entries * plan.setup.trials, str(path))
+    return files
+
+
+def _save(plan: Plan, store: Store, path: Path, group: list[Series]) -> None:
+    setup = plan.setup
+    cases = {
+        f"{s.case.mode}_{s.case.architecture}": store.solutions(s.key, setup.trials) for s in group
+    }
+    if any(packed for solves in cases.values() for packed, _ in solves):
+        identities = exchange.draw_ids(setup, setup.points[group[0].point])
+        write_solutions(path, group[0].entrant.choice.label, identities, cases)
+
+
+def _summary(
+    frame: pd.DataFrame, solved: int, reused: int, store: Store, run: int, folder: Path | None
+) -> str:
+    counts = frame["status"].value_counts()
+    statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    line = f"{counted(len(frame), 'solve')}: {statuses}"
+    if reused:
+        line += f" ({reused:,} reused, {solved:,} new)"
+    if failed := int(frame["status"].isin(FAILURES).sum()):
+        path = (folder or Path(tempfile.mkdtemp(prefix="bdris-compare-"))) / TRACEBACKS
+        if not folder:
+            write_tracebacks(path, store, run)
+        return f"{line}; {failed:,} failed, tracebacks in {path}"
+    return f"{line}; results in {folder}" if folder else line

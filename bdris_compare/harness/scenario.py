@@ -1,0 +1,136 @@
+"""A physical set-up, and the random draws that belong to it."""
+
+import hashlib
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from ..model.cases import Architecture, Case, Mode, require_divisor
+from ..model.channels import Channels, Fading, fading_link, watts
+from ..model.limits import LIMITS
+from ..model.problem import Problem
+
+
+def _no_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    """A list from a list, from one value, or from text with commas."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Real = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Decibels = Annotated[Real, Field(ge=-300, le=300)]
+Metres = Annotated[Real, Field(ge=1e-3, le=1e9)]
+Exponent = Annotated[Real, Field(ge=0, le=10)]
+Users = Annotated[Whole, Field(ge=0, le=LIMITS["users"])]
+Weight = Annotated[Real, Field(ge=0)]
+
+SIZE_KEYS = ("cells", "antennas", "reflective_users", "transmissive_users", "direct_link")
+FADING_KEYS = (
+    "fading",
+    "rician_factor_db",
+    "reference_loss_db",
+    "path_loss_exponent",
+    "bs_distance_m",
+    "user_distance_m",
+    "direct_path_loss_exponent",
+    "direct_distance_m",
+)
+
+
+class Scenario(BaseModel):
+    """A set-up. The defaults are those of Section V of Li, Shen and Clerckx.
+
+    `group_size`, if given, stands in for `groups`. `noise_dbm` and `weights` hold one value, or
+    one for each user, reflective ones first.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    cells: Annotated[Whole, Field(ge=1, le=LIMITS["cells"])] = 32
+    groups: Annotated[Whole, Field(ge=1)] = 8
+    group_size: Annotated[Whole, Field(ge=1)] | None = None
+    antennas: Annotated[Whole, Field(ge=1, le=LIMITS["antennas"])] = 4
+    reflective_users: Users = 2
+    transmissive_users: Users = 2
+    power_dbm: Decibels = 5.0
+    noise_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] = (-80.0,)
+    weights: Annotated[tuple[Weight, ...], BeforeValidator(as_list)] = (1.0,)
+    reciprocal: bool = False
+    fading: Annotated[Fading, BeforeValidator(Fading)] = Fading.RAYLEIGH
+    rician_factor_db: Decibels = 5.0
+    reference_loss_db: Decibels = 30.0
+    path_loss_exponent: Exponent = 2.2
+    bs_distance_m: Metres = 50.0
+    user_distance_m: Metres = 2.5
+    direct_link: bool = False
+    direct_path_loss_exponent: Exponent = 3.5
+    direct_distance_m: Metres = 50.0
+
+    def replace(self, **values: Any) -> Self:
+        return type(self)(**{**dict(self), **values})
+
+    @property
+    def group_count(self) -> int:
+        """The number of groups of the group architecture."""
+        return self.cells // self.group_size if self.group_size else self.groups
+
+    def case(self, mode: str, architecture: str) -> Case:
+        if self.group_size and Architecture(architecture) == Architecture.GROUP:
+            require_divisor("group_size", self.group_size, self.cells)
+        return Case(Mode(mode), Architecture(architecture), self.group_count, self.reciprocal)
+
+    def draw(self, trial: int = 0, seed: int = 0) -> Channels:
+        """The channels of one trial, as a study with this seed has them.
+
+        Each link has a random stream of its own, so a change of power, of the surface's case or of
+        another link's size leaves it as it is.
+        """
+        rice = 10 ** (self.rician_factor_db / 10) if self.fading == Fading.RICIAN else 0.0
+        streams = [np.random.default_rng([link, trial, seed]) for link in range(4)]
+
+        def amplitude(distance: float, exponent: float = self.path_loss_exponent) -> float:
+            return float(10 ** (-self.reference_loss_db / 20) * distance ** (-exponent / 2))
+
+        def users(rng: np.random.Generator, count: int) -> Any:
+            links = [fading_link(rng, 1, self.cells, rice) for _ in range(count)]
+            rows = np.array(links, complex).reshape(count, self.cells)
+            return amplitude(self.user_distance_m) * rows.conj().T
+
+        direct = None
+        if self.direct_link:
+            count = self.reflective_users + self.transmissive_users
+            # The direct path is the obstructed one, so it has no line of sight.
+            direct = fading_link(streams[3], count, self.antennas, 0.0).conj().T
+            direct *= amplitude(self.direct_distance_m, self.direct_path_loss_exponent)
+        return Channels(
+            amplitude(self.bs_distance_m)
+            * fading_link(streams[0], self.cells, self.antennas, rice),
+            users(streams[1], self.reflective_users),
+            users(streams[2], self.transmissive_users),
+            direct,
+        )
+
+    def problem(self, mode: str, architecture: str, channels: Channels | None = None) -> Problem:
+        """The problem of one case on `channels`, by default those of `draw()`."""
+        return (channels or self.draw()).problem(
+            self.case(mode, architecture),
+            float(watts(self.power_dbm)),
+            watts(self.noise_dbm),
+            self.weights,
+        )
+
+
+def solver_rng(name: str, problem: Problem, trial: int, seed: int) -> np.random.Generator:
+    """The generator of one solve. It depends on these, the case and the dimensions alone."""
+    sizes = problem.cells, problem.groups, problem.antennas, problem.reflective_users, problem.users
+    identity = f"{seed} {trial} {sizes} {problem.case} {name}"
+    return np.random.default_rng(int.from_bytes(hashlib.sha256(identity.encode()).digest()))

@@ -1,0 +1,179 @@
+"""Resolving a study file, flags and a channel file into the problems to be solved."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..files.channels import ChannelFile, read_channels
+from ..model.cases import Architecture, Case, Mode, require_divisor
+from ..model.channels import Channels
+from ..model.errors import InputError, listing
+from ..model.limits import require_within
+from .scenario import FADING_KEYS, SIZE_KEYS, Scenario
+from .study import KEYS, Spelling, Study, require_known_keys, validated
+from .studyfile import StudyFile
+
+DEFAULT_TRIALS = 10
+PLAUSIBLE_SNR_DB = -40, 60
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A valid study: a scenario for each point of its sweep, and the source of its draws."""
+
+    source: StudyFile
+    study: Study
+    trials: int
+    points: list[Scenario]
+    file: ChannelFile | None
+    notes: list[str]
+
+    def cases(self, point: Scenario) -> list[Case]:
+        modes = [mode for mode in self.study.modes if _applies(mode, point)]
+        return [point.case(*pair) for pair in itertools.product(modes, self.study.architectures)]
+
+    def channels(self, point: Scenario, trial: int) -> Channels:
+        return self.file[trial] if self.file else point.draw(trial, self.study.seed)
+
+    def values(self, point: Scenario) -> dict[str, Any]:
+        """A point's settings, without those that a channel file makes meaningless."""
+        return point.model_dump(mode="json", exclude=set(FADING_KEYS) if self.file else None)
+
+
+def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = False) -> Setup:
+    """Overrides come first, then the study file, then the settings of an exported channel file."""
+    if source.members:
+        raise InputError(f"{source.name} is a collection; take one of {listing(source.members)}")
+    require_known_keys(overrides, KEYS, "the settings")
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+
+    def spell(key: str) -> str:
+        if not as_flags or (key not in overrides and key in (*source.settings, *study_sweep)):
+            return key
+        return "--plugin" if key == "plugins" else f"--{key.replace('_', '-')}"
+
+    study_sweep = source.settings.get("sweep", {})
+    settings = _overridden(source.settings, overrides)
+    study: Study = validated(Study, settings, spell)
+    require_known_keys(study.sweep, Scenario.model_fields, "the sweep")
+    file, trials, notes = None, study.trials or DEFAULT_TRIALS, []
+    if study.channels is not None:
+        layout = {key: getattr(study, key) for key in ("draw_axis", "users_as", "direct_as")}
+        file = read_channels(Path(study.channels).expanduser(), study.variables, **layout)
+        settings = _with_file(settings, file, spell)
+        study, trials = validated(Study, settings, spell), min(study.trials or len(file), len(file))
+        if (study.trials or 0) > trials and not (
+            "channels" in overrides and "trials" not in overrides
+        ):
+            raise InputError(
+                f"{spell('trials')} {study.trials} is more than the file's {trials} draws"
+            )
+        notes.append(file.summary)
+    elif stray := [
+        k for k in ("variables", "draw_axis", "users_as", "direct_as") if settings.get(k)
+    ]:
+        raise InputError(
+            f"{spell(stray[0])} describes a channel file; pass {spell('channels')} too"
+        )
+    points = _points(study, settings, spell)
+    setup = Setup(source, study, trials, points, file, notes)
+    notes += _left_out(setup) + _snr_warning(setup)
+    return setup
+
+
+def _overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A value replaces its own sweep, and whatever else it takes the place of."""
+    replaced = {*overrides, *overrides.get("sweep", ())} - {"sweep"}
+    if {"groups", "group_size"} & replaced:
+        replaced |= {"groups", "group_size"}
+    kept = {key: value for key, value in settings.items() if key not in replaced}
+    dropped = {*FADING_KEYS, *SIZE_KEYS} if "channels" in overrides else set()
+    sweep = settings.get("sweep", {})
+    # A sweep over sizes is the point of a study, so it is refused later rather than dropped here.
+    kept["sweep"] = {k: v for k, v in sweep.items() if k not in replaced | (dropped & {"fading"})}
+    return {**{k: v for k, v in kept.items() if k not in dropped}, **overrides}
+
+
+def _with_file(settings: dict[str, Any], file: ChannelFile, spell: Spelling) -> dict[str, Any]:
+    draw = file[0]
+    sizes = (*draw.bs_to_surface.shape, draw.reflective.shape[1], draw.transmissive.shape[1])
+    actual = dict(zip(SIZE_KEYS, (*sizes, draw.direct is not None), strict=True))
+    given = validated(Scenario, settings, spell)
+    for key in (*SIZE_KEYS, *FADING_KEYS):
+        if key in settings.get("sweep", ()) or (key in settings and key in FADING_KEYS):
+            raise InputError(f"{spell(key)} cannot be set: the channels come from a file")
+        if key in settings and getattr(given, key) != actual[key]:
+            raise InputError(f"{spell(key)} is {settings[key]}, but the file has {actual[key]}")
+    return {**file.settings, **settings, **actual}
+
+
+def _points(study: Study, settings: dict[str, Any], spell: Spelling) -> list[Scenario]:
+    require_within("sweep points", math.prod(map(len, study.sweep.values())))
+    named = {*study.sweep, *(key for key, value in settings.items() if value is not None)}
+    if "groups" in study.sweep and "group_size" in named:
+        raise InputError("groups cannot be swept while group_size is set; keep one of them")
+    points: dict[Scenario, None] = {}
+    for values in itertools.product(*study.sweep.values()):
+        swept = dict(zip(study.sweep, values, strict=True))
+        point: Scenario = validated(Scenario, settings | swept, spell)
+        if point in points:
+            raise InputError(f"the sweep has the point {swept} twice")
+        users = point.reflective_users + point.transmissive_users
+        require_within("users", users)
+        if not users:
+            raise InputError(f"{spell('reflective_users')} and {spell('transmissive_users')} are 0")
+        for key in ("noise_dbm", "weights"):
+            if (count := len(getattr(point, key))) not in (1, users):
+                raise InputError(
+                    f"{spell(key)} has {count} values; give one, or {users} (one a user)"
+                )
+        if Architecture.GROUP in study.architectures:
+            key = "group_size" if point.group_size else "groups"
+            cells = "the file's cell count" if study.channels else spell("cells")
+            require_divisor(spell(key), getattr(point, key), point.cells, cells)
+        points[point] = None
+    return list(points)
+
+
+def _applies(mode: Mode, point: Scenario) -> bool:
+    front, back = point.reflective_users > 0, point.transmissive_users > 0
+    return {Mode.REFLECTIVE: front, Mode.TRANSMISSIVE: back, Mode.HYBRID: front and back}[mode]
+
+
+def _left_out(setup: Setup) -> list[str]:
+    notes: dict[str, None] = {}
+    for point in setup.points:
+        if modes := [mode for mode in setup.study.modes if not _applies(mode, point)]:
+            side = "transmissive" if point.reflective_users else "reflective"
+            where = "where" if len(setup.points) > 1 else "as"
+            notes[f"{listing(modes, 'and')} mode left out, {where} there are no {side} users"] = (
+                None
+            )
+    if not any(map(setup.cases, setup.points)):
+        raise InputError(f"nothing to solve: {next(iter(notes))}")
+    return list(notes)
+
+
+def _snr_warning(setup: Setup) -> list[str]:
+    if not setup.file:
+        return []
+    draw = setup.file[0]
+    users = np.concatenate([draw.reflective, draw.transmissive], axis=1)
+    with np.errstate(all="ignore"):
+        gain = 10 * np.log10(np.sum(abs(draw.bs_to_surface) ** 2) * np.mean(abs(users) ** 2))
+    low, high = PLAUSIBLE_SNR_DB
+    for point in setup.points:
+        snr = gain + point.power_dbm - np.mean(point.noise_dbm)
+        if not low <= snr <= high:
+            cause = (
+                "if the channels are already normalised by the noise, pass --noise-dbm 30 (1 W)"
+                if snr > high
+                else "check the units, and that path loss is not counted twice"
+            )
+            return [f"warning: the SNR through a random surface would be {snr:.0f} dB; {cause}"]
+    return []

@@ -1,0 +1,37 @@
+"""One solve in this process, for notebooks and debuggers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..model.solution import Solution
+from ..plugins.choices import parse_solver, typed_options
+from ..plugins.registry import solver_class
+from ..plugins.solver import Solver, refusal
+from .scenario import solver_rng
+
+
+def solve(
+    problem: Problem,
+    solver: str | Solver,
+    rng: np.random.Generator | int | None = None,
+    **options: Any,
+) -> Solution:
+    """Solve with a registered name, such as "sdr[samples=200]", or with an instance.
+
+    By default `rng` is the generator that trial 0 of a study with seed 0 would give the solver.
+    Raises InputError if the solver declines. `evaluate` scores the result.
+    """
+    name = type(solver).__name__
+    if isinstance(solver, str):
+        name, written = parse_solver(solver)
+        cls = solver_class(name)
+        solver = cls(**typed_options(name, cls, written | options))
+    elif options:
+        raise InputError("options go with a solver's name; an instance has its own already")
+    if reason := refusal(solver, problem):
+        raise InputError(f"{name} declines {problem.case}: {reason}")
+    generator = solver_rng(name, problem, 0, 0) if rng is None else np.random.default_rng(rng)
+    return solver.solve(problem, generator)

@@ -1,0 +1,152 @@
+"""One solve: posing the problem, timing the solver and scoring what it returns."""
+
+import copy
+import functools
+import json
+import random
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..files.solutions import pack_solution
+from ..model.arrays import Array, complex_normal
+from ..model.bounds import upper_bound
+from ..model.cases import Case
+from ..model.channels import Channels
+from ..model.errors import InputError, one_line
+from ..model.problem import Problem
+from ..model.scoring import VIOLATION_PARTS, evaluate
+from ..model.solution import Solution
+from ..plugins.solver import Solver, refusal
+from .scenario import Scenario, solver_rng
+
+Row = dict[str, Any]
+"""The outcome of a solve, by the store's column names. What is absent is empty."""
+
+FAILURES = ("error", "timeout")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One solve. `channels` is None where the scenario draws them."""
+
+    solver: str
+    options: dict[str, Any]
+    scenario: Scenario
+    case: Case
+    trial: int
+    seed: int
+    tolerance: float
+    channels: Channels | None = None
+    keep_solution: bool = False
+
+    def problem(self) -> Problem:
+        channels = self.channels or _draw(self.scenario, self.trial, self.seed)
+        return self.scenario.problem(self.case.mode, self.case.architecture, channels)
+
+
+_draw = functools.lru_cache(maxsize=1)(Scenario.draw)
+
+
+def run_job(
+    job: Job, make: Callable[[], Solver], guard: AbstractContextManager[Any] | None = None
+) -> Row:
+    """Solve and score. The solver's own code runs inside `guard`; its failures become rows."""
+    problem = job.problem()
+    rng = solver_rng(job.solver, problem, job.trial, job.seed)
+    # A solver that uses the global generators must not depend on what its worker did before.
+    spare = int(rng.spawn(1)[0].integers(2**32))
+    np.random.seed(spare)
+    random.seed(spare)
+    try:
+        with guard or nullcontext():
+            solver, given = make(), copy.copy(problem)
+            if reason := refusal(solver, given):
+                return {"status": "unsupported", "reason": reason}
+            began = time.perf_counter()
+            solution = solver.solve(given, rng)
+            seconds = time.perf_counter() - began
+    except BaseException as error:  # sys.exit in a solver costs a row like any other failure.
+        return error_row(error)
+    return {"runtime_s": seconds, **score_row(job, problem, solution)}
+
+
+def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
+    try:
+        score = evaluate(problem, solution)
+        history = np.asarray([] if solution.history is None else solution.history, float).ravel()
+        diagnostics = json.dumps(dict(solution.diagnostics), default=_plain)
+    except Exception as error:
+        return error_row(error)
+    parts = {part: getattr(score, part) for part in VIOLATION_PARTS}
+    feasible = score.violation <= job.tolerance
+    return {
+        "status": "ok" if feasible else "infeasible",
+        "reason": None if feasible else f"{max(parts, key=parts.__getitem__)} past the tolerance",
+        "sum_rate": score.sum_rate,
+        "violation": score.violation,
+        "upper_bound": upper_bound(problem),
+        **parts,
+        "iterations": len(history) - 1 if len(history) else None,
+        "stop_reason": None if solution.stop_reason is None else str(solution.stop_reason),
+        "diagnostics": diagnostics if solution.diagnostics else None,
+        "history": history.astype("<f8").tobytes(),
+        "solution": pack_solution(problem, solution) if job.keep_solution else None,
+    }
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def error_row(error: BaseException) -> Row:
+    return {
+        "status": "error",
+        "reason": str(error) if isinstance(error, InputError) else one_line(error),
+        "traceback": "".join(traceback.format_exception(error)),
+    }
+
+
+def warm_up(job: Job, make: Callable[[], Solver]) -> bool:
+    """Let the solver import and compile, untimed, on channels that no trial has.
+
+    A small surface is tried first, then one of the real size. Returns False if the solver declines
+    the job, so that it is warmed up when it first accepts one.
+    """
+    real, rng = job.problem(), np.random.default_rng(0)
+    small = min(real.groups, 8 if real.group_size == 1 else 2), min(real.group_size, 8)
+    try:
+        if refusal(make(), real):
+            return False
+    except BaseException:
+        return True
+    for groups, size in (small, (real.groups, real.group_size)):
+        try:
+            solver, problem = make(), _stand_in(real, groups, size, rng)
+            if not refusal(solver, problem):
+                solver.solve(problem, rng)
+                break
+        except BaseException:  # If it fails on the real problem too, that row will say why.
+            continue
+    return True
+
+
+def _stand_in(real: Problem, groups: int, size: int, rng: np.random.Generator) -> Problem:
+    def like(link: Array, rows: int) -> Array:
+        return np.sqrt(np.mean(abs(link) ** 2)) * complex_normal(rng, rows, link.shape[1])
+
+    return Problem(
+        Case(real.case.mode, real.case.architecture, groups, real.case.reciprocal),
+        like(real.bs_to_surface, groups * size),
+        like(real.surface_to_users, groups * size),
+        real.reflective_users,
+        real.power,
+        real.noise,
+        real.weights,
+        None if real.direct is None else like(real.direct, real.antennas),
+    )

@@ -1,0 +1,127 @@
+"""The description of a study, and its validation."""
+
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from ..model.cases import Architecture, Mode
+from ..model.errors import InputError, nearest
+from ..model.limits import LIMITS
+from ..plugins.choices import parse_solver, split_list
+from .scenario import Real, Scenario, Whole, as_list
+
+Spelling = Callable[[str], str]
+"""A setting's name as the user wrote it: `--power-dbm` or `power_dbm`."""
+
+
+def _solver_list(value: Any) -> list[Any]:
+    items: list[Any] = split_list(value) if isinstance(value, str) else as_list(value)
+    for index, item in enumerate(items):
+        if isinstance(item, str):
+            items[index] = item = {"name": item}
+        if isinstance(item, Mapping) and isinstance(text := item.get("name"), str):
+            require_known_keys(item, SolverChoice.model_fields, "a solver's table")
+            name, options = parse_solver(text)
+            if isinstance(more := item.get("options", {}), Mapping):
+                items[index] = {**item, "name": name, "options": {**options, **more}}
+    return items
+
+
+def _variables(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    pairs = [item.partition("=") for item in as_list(value)]
+    if not all(equals for _, equals, _ in pairs):
+        raise ValueError("should look like G=name,Hr=name")
+    return {role.strip(): name.strip() for role, _, name in pairs}
+
+
+def _paths(value: Any) -> list[str]:
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _in_order(members: tuple[StrEnum, ...]) -> tuple[StrEnum, ...]:
+    return tuple(member for member in type(members[0]) if member in members)
+
+
+_list, _lower = BeforeValidator(as_list), BeforeValidator(lambda v: v and str(v).strip().lower())
+_some, _ordered = Field(min_length=1), AfterValidator(_in_order)
+Positive = Annotated[Real, Field(gt=0, le=1e8)]
+Orientation = Annotated[Literal["columns", "rows"] | None, _lower]
+FigureKind = Annotated[Literal["convergence", "runtime", "circuit"], _lower]
+
+
+class SolverChoice(BaseModel):
+    """A registered solver, its options, and the label of its rows."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    options: dict[str, Any] = {}
+    label: str = ""
+
+
+class Study(BaseModel):
+    """Everything that a study says apart from its scenario. docs/studies.md explains the keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    title: str = ""
+    modes: Annotated[tuple[Annotated[Mode, BeforeValidator(Mode)], ...], _some, _list, _ordered] = (
+        tuple(Mode)
+    )
+    architectures: Annotated[
+        tuple[Annotated[Architecture, BeforeValidator(Architecture)], ...], _some, _list, _ordered
+    ] = tuple(Architecture)
+    solvers: Annotated[tuple[SolverChoice, ...], BeforeValidator(_solver_list)] | None = None
+    plugins: Annotated[tuple[str, ...], BeforeValidator(_paths)] = ()
+    solutions: Annotated[tuple[str, ...], BeforeValidator(_paths)] = ()
+    trials: Annotated[Whole, Field(ge=1, le=LIMITS["draws"])] | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    tolerance: Positive = 1e-6
+    timeout: Positive | None = None
+    memory_gb: Positive | None = None
+    channels: Annotated[str, BeforeValidator(str)] | None = None
+    variables: Annotated[dict[str, str], BeforeValidator(_variables)] = {}
+    draw_axis: Annotated[Literal["first", "last", "none"] | None, _lower] = None
+    users_as: Orientation = None
+    direct_as: Orientation = None
+    sweep: dict[str, Annotated[tuple[Any, ...], _some, _list]] = {}
+    figure: FigureKind | None = None
+
+
+KEYS = (*Study.model_fields, *Scenario.model_fields)
+
+
+def require_known_keys(given: Mapping[str, Any], known: Any, where: str) -> None:
+    for key in given:
+        if key not in known:
+            raise InputError(
+                f"unknown key {key!r} in {where}; the nearest valid one is {nearest(key, known)!r}"
+            )
+
+
+def validated(model: Any, settings: Mapping[str, Any], spell: Spelling) -> Any:
+    """An instance of a pydantic model from those of the settings that are its fields."""
+    try:
+        return model(**{k: v for k, v in settings.items() if k in model.model_fields})
+    except ValidationError as error:
+        first = error.errors()[0]
+    key, *inner = (str(part) for part in first["loc"] if isinstance(part, str))
+    where = ".".join([spell(key), *inner])
+    if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+        raise InputError(f"{where}: {cause}")
+    message = first["msg"].removeprefix("Value error, ").removeprefix("Input ").split(", ")[0]
+    message = {
+        "too_short": "should have at least one value",
+        "missing": "is missing",
+        "model_type": "should be a solver's name, or a table with a name",
+        "literal_error": first["msg"].removeprefix("Input "),
+        "less_than_equal": f"should be at most the limit of {first.get('ctx', {}).get('le')}",
+    }.get(first["type"], message)
+    value = " ".join(repr(first["input"]).split())[:80]
+    raise InputError(
+        f"{where} {message}" + ("" if first["type"] == "missing" else f", not {value}")
+    )

@@ -1,0 +1,120 @@
+"""Reading a study from a bundled name, a TOML file, or the record of an earlier run."""
+
+import codecs
+import json
+import tomllib
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from ..files.containers import require_known_format
+from ..model.errors import InputError, listing, nearest
+from ..plugins.files import Plugin
+from .scenario import Scenario
+from .study import KEYS, require_known_keys
+
+STUDY_FORMAT = 1
+RECORD_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """`settings` is flat. A collection has `members` instead; a run's record has `record` too."""
+
+    name: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    members: tuple[str, ...] = ()
+    record: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def recorded_plugins(self) -> list[Plugin]:
+        return [Plugin(item["path"], item["sources"]) for item in self.record.get("plugins", [])]
+
+
+def bundled_studies() -> dict[str, Path]:
+    folder = Path(str(resources.files("bdris_studies")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_study(source: str | Path) -> StudyFile:
+    bundled = bundled_studies()
+    path = bundled.get(source) if isinstance(source, str) else None
+    path = path or Path(source).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"{source} is neither a study file nor a bundled study "
+            f"(nearest: {nearest(source, bundled)}); use {listing(bundled)}"
+        )
+    try:
+        if path.stat().st_size > 2**26:
+            raise InputError("too large for a study file")
+        text = _decode(path.read_bytes())
+        if text.lstrip().startswith("{"):
+            return _from_record(json.loads(text))
+        return _from_document(path, tomllib.loads(text))
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{source} is not a valid study file: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a mark, any line ends."""
+    encoding = "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else json.detect_encoding(data)
+    try:
+        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"
+        ) from None
+
+
+def _from_record(record: dict[str, Any]) -> StudyFile:
+    if not {"format_version", "name", "study", "plugins", "checksums"} <= set(record):
+        raise InputError("it is JSON, but not the run.json of a result folder")
+    require_known_format(record["format_version"], RECORD_FORMAT)
+    return StudyFile(record["name"], record["study"], record=record)
+
+
+def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
+    settings = _plain_keys(document)
+    version = settings.pop("format_version", 1)
+    if not isinstance(version, int | float):
+        raise InputError(f"format_version should be a number, not {version!r}")
+    require_known_format(version, STUDY_FORMAT)
+    require_known_keys(settings, (*KEYS, "scenario", "studies", "format_version"), "the study")
+    for table in ("scenario", "sweep"):
+        if not isinstance(settings.get(table, {}), dict):
+            raise InputError(f"{table} should be a table; put its keys under [{table}]")
+    scenario = _plain_keys(settings.pop("scenario", {}))
+    require_known_keys(scenario, KEYS, "[scenario]")
+    if twice := set(scenario) & set(settings):
+        raise InputError(f"{listing(twice, 'and')} is set both at the top and under [scenario]")
+    settings |= scenario
+    settings["sweep"] = _plain_keys(settings.get("sweep", {}))
+    require_known_keys(settings["sweep"], Scenario.model_fields, "[sweep]")
+
+    def beside(name: Any) -> str:
+        return str(path.parent / Path(str(name)).expanduser())
+
+    for key in ("channels", "plugins", "solutions"):
+        if value := settings.get(key):
+            settings[key] = [beside(v) for v in value] if isinstance(value, list) else beside(value)
+    members = settings.pop("studies", [])
+    members = members if isinstance(members, list) else [members]
+    if members and (extra := [k for k, value in settings.items() if value and k != "title"]):
+        raise InputError(f"a file that lists studies cannot also set {listing(extra, 'and')}")
+    named = tuple(m if m in bundled_studies() else beside(m) for m in map(str, members))
+    return StudyFile(path.stem, settings, named)
+
+
+def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    """Keys may be written like the flags, with hyphens, and in any letter case."""
+    plain = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
+    if len(plain) < len(table):
+        raise InputError(f"a key is set twice, in two spellings, among {', '.join(table)}")
+    return plain

@@ -1,0 +1,111 @@
+"""Saying in words what a table averages, and what is missing from it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from ..model.errors import InputError, counted, listing
+
+SYMBOLS = {
+    "cells": "M={}",
+    "groups": "{} groups",
+    "group_size": "groups of {}",
+    "antennas": "N={}",
+    "reflective_users": "Kr={}",
+    "transmissive_users": "Kt={}",
+    "power_dbm": "P={} dBm",
+    "noise_dbm": "noise {} dBm",
+    "weights": "weights {}",
+}
+PAPER_GEOMETRY = {
+    "rician_factor_db": 5,
+    "reference_loss_db": 30,
+    "path_loss_exponent": 2.2,
+    "bs_distance_m": 50,
+    "user_distance_m": 2.5,
+}
+"""Section V's values, which go without saying."""
+
+
+def record_of(frame: pd.DataFrame) -> dict[str, Any]:
+    if "record" not in frame.attrs:
+        raise InputError("this frame has no run record; pass one from run_study or load_results")
+    return dict(json.loads(frame.attrs["record"]))
+
+
+def setting(key: str, value: Any) -> str:
+    """One value of a scenario, in words."""
+    if key == "fading":
+        return f"{str(value).title()} fading"
+    if key == "reciprocal":
+        return "reciprocal surface" if value else "reciprocity not imposed"
+    if key == "direct_link":
+        return "direct link" if value else "no direct link"
+    values = value if isinstance(value, list) else [value]
+    text = " ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in values)
+    return SYMBOLS.get(key, f"{key}={{}}").format(text)
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    return ", ".join(setting(key, value) for key, value in values.items())
+
+
+def rate_name(record: Mapping[str, Any]) -> str:
+    return "sum-rate" if record["study"].get("weights") == [1] else "weighted sum-rate"
+
+
+def scenario_text(record: Mapping[str, Any]) -> str:
+    """The settings that all rows share."""
+    study = record["study"]
+    shown = {key: study.get(key) for key in (*SYMBOLS, "fading", "direct_link", "reciprocal")}
+    shown |= {k: study[k] for k, usual in PAPER_GEOMETRY.items() if study.get(k, usual) != usual}
+    if study.get("group_size") or "group_size" in study["sweep"]:
+        del shown["groups"]
+    if "group" not in study["architectures"]:
+        shown["groups"] = shown["group_size"] = None
+    if shown["weights"] == [1]:
+        del shown["weights"]
+    draws = counted(study["trials"], "draw")
+    origin = f" from {PurePath(study['channels']).name}" if study["channels"] else ""
+    words = settings({key: value for key, value in shown.items() if value is not None})
+    return f"{draws}{origin}, seed {study['seed']}: {words}."
+
+
+def remarks(frame: pd.DataFrame) -> list[str]:
+    """What a reader must know about declined, failed and unevenly timed solves."""
+    record, notes = record_of(frame), []
+    for solver, rows in frame.groupby("solver", sort=False):
+        declined = rows[rows["status"] == "unsupported"]
+        if len(declined) == len(rows):
+            notes.append(f"{solver} is left out: {_reasons(declined)}.")
+        elif len(declined):
+            cases = counted(len(declined.drop_duplicates(["mode", "architecture"])), "case")
+            notes.append(f"{solver} declined solves in {cases}: {_reasons(declined)}.")
+        for status in ("infeasible", "error", "timeout"):
+            if len(bad := rows[rows["status"] == status]):
+                notes.append(f"{solver}, {len(bad):,} {status}: {_reasons(bad)}.")
+        if capped := int((rows["stop_reason"] == "max_iterations").sum()):
+            notes.append(f"{solver} reached its iteration limit in {counted(capped, 'solve')}.")
+        if stuck := int((rows["stop_reason"] == "step_failed").sum()):
+            notes.append(
+                f"{solver} stopped early after a failed step in {counted(stuck, 'solve')}."
+            )
+    if record.get("unfinished"):
+        notes.append(f"The run is unfinished: {counted(record['unfinished'], 'solve')} to go.")
+    return notes + hardware_warning(frame)
+
+
+def hardware_warning(frame: pd.DataFrame) -> list[str]:
+    cpus = frame.loc[frame["runtime_s"].notna(), "cpu"].dropna().unique()
+    if len(cpus) < 2:
+        return []
+    return [f"Warning: the runtimes mix hardware ({listing(sorted(cpus), 'and')})."]
+
+
+def _reasons(rows: pd.DataFrame) -> str:
+    counts = rows["reason"].value_counts()
+    more = f" (and {counted(len(counts) - 1, 'other reason')})" if len(counts) > 1 else ""
+    return f"{str(counts.index[0]).rstrip('.')}{more}"

@@ -1,0 +1,92 @@
+"""Figures that set solvers against each other: sum-rate against runtime, and the profile."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from .curves import panels, sweep_axis
+from .description import hardware_warning, rate_name, record_of, settings
+from .escaping import figure_text
+from .statistics import NEGLIGIBLE, half_width
+from .style import Plot, column_figure, draw_curve, legend_below, look
+
+
+def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
+    record, x = record_of(frame), sweep_axis(frame)
+    tried = frame[frame["status"] != "unsupported"]
+    order = list(tried["solver"].unique())
+    for suffix, where, rows in panels(tried, [k for k in record["study"]["sweep"] if k != x]):
+        where = {**where, "reciprocal": rows["reciprocal"].iloc[0]}
+        # Runtimes at different sizes do not belong in one median, so one point is drawn.
+        last = rows[rows[x] == rows[x].max()] if x else rows
+        timed = last[(last["status"] == "ok") & (last["runtime_s"] > 0)]
+        if len(timed):
+            title = settings({**where, **({x: rows[x].max()} if x else {})})
+            yield _against_runtime(timed, order, title, suffix, rate_name(record))
+        if (rows["status"] == "ok").any():
+            yield _profile(rows, order, settings(where), suffix)
+
+
+def _against_runtime(
+    rows: pd.DataFrame, order: list[str], title: str, suffix: str, rate: str
+) -> Plot:
+    modes, architectures = list(rows["mode"].unique()), list(rows["architecture"].unique())
+    figure, entries = column_figure(max(2.2, 0.95 * len(modes) + 0.65)), {}
+    grid = figure.subplots(len(modes), len(architectures), sharex=True, sharey=True, squeeze=False)
+    for (solver, mode, architecture), own in rows.groupby(
+        ["solver", "mode", "architecture"], sort=False
+    ):
+        axes = grid[modes.index(mode), architectures.index(architecture)]
+        style = look(order.index(solver)) | {"linestyle": "none"}
+        rates = own["sum_rate"].to_numpy()
+        error = np.nan_to_num(half_width(rates))
+        axes.errorbar(own["runtime_s"].median(), rates.mean(), error, elinewidth=0.6, **style)
+        axes.set_title(f"{mode} {architecture}", fontsize=7, pad=2)
+        reported = (own["runtime_source"] == "self-reported").any()
+        entries[solver + " (self-reported time)" * int(reported)] = style
+    axes.set_xscale("log")
+    low, high = np.log10(axes.get_xlim())
+    axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    axes.xaxis.set_major_locator(LogLocator(numticks=4 if len(architectures) > 1 else 8))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    grid[-1, len(architectures) // 2].set_xlabel("Median runtime (s)")
+    grid[len(modes) // 2, 0].set_ylabel(f"{rate.capitalize()} (bit/s/Hz)")
+    figure.suptitle(figure_text(title), fontsize=8)
+    legend_below(figure, entries)
+    caption = " ".join(
+        [f"{title}. Means with 95% intervals; up and left is better.", *hardware_warning(rows)]
+    )
+    return Plot(f"sum-rate-vs-runtime{suffix}", caption, figure)
+
+
+def _profile(rows: pd.DataFrame, order: list[str], title: str, suffix: str) -> Plot:
+    problem = ["point", "mode", "architecture", "trial"]
+    rows = rows.assign(rate=rows["sum_rate"].where(rows["status"] == "ok"))
+    best = rows.groupby(problem)["rate"].transform("max")
+    rows["shortfall"] = ((best - rows["rate"]) / best.where(best > 0, 1)).fillna(np.inf)
+    limits = np.geomspace(NEGLIGIBLE, 1, 81)
+    figure, entries = column_figure(), {}
+    axes = figure.add_subplot()
+    cases = len(rows.drop_duplicates(problem[:3]))
+    for solver, own in rows.groupby("solver", sort=False):
+        within = pd.DataFrame(own["shortfall"].to_numpy()[:, None] <= limits)
+        # The cases of one draw are not independent, so the band is taken over draws.
+        shares = 100 * within.groupby(own["trial"].to_numpy()).mean().to_numpy()
+        mean, half = shares.mean(axis=0), half_width(shares)
+        style = look(order.index(solver))
+        low, high = np.clip([mean - half, mean + half], 0, 100)
+        draw_curve(axes, 100 * limits, mean, low, high, style)
+        taken = len(own.drop_duplicates(problem[:3]))
+        entries[solver if taken == cases else f"{solver} ({taken} of {cases} cases)"] = style
+    axes.set(xscale="log", ylim=(-3, 103), title=figure_text(title))
+    axes.set(xlabel="Shortfall from the best sum-rate found (%)", ylabel="Problems within it (%)")
+    axes.xaxis.set_major_formatter("{x:g}")
+    legend_below(figure, entries)
+    caption = (
+        f"{title}. Performance profile, with 95% bands, over the problems that each solver "
+        "accepted; a failed or infeasible solve is never within reach."
+    )
+    return Plot(f"performance-profile{suffix}", caption, figure)

@@ -1,0 +1,1 @@
+"""The command line: `python -m bdris_compare.study`."""

@@ -1,0 +1,183 @@
+"""The commands. Each imports what it needs when it runs, so that --help answers at once."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..harness.messages import output_to_stderr, tell
+from ..model.errors import InputError
+from . import flags
+
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+def commands() -> None:
+    """Compare algorithms for beyond-diagonal RIS, fairly and repeatably.
+
+    Exit status: 0 done, 1 some solves or checks failed, 2 bad input, 130 interrupted.
+    """
+
+
+@commands.command()
+@flags.solving
+def table(**options: Any) -> int:
+    """Print the comparison table; by default for the paper's set-up."""
+    return _run("default", options)
+
+
+@commands.command()
+@click.argument("study")
+@flags.solving
+def run(study: str, **options: Any) -> int:
+    """Run a study, and write its report.
+
+    STUDY is a bundled name, a TOML file or the run.json of an earlier run. Flags override it.
+    Results go to results/NAME unless --out is given.
+    """
+    return _run(study, options, with_report=True)
+
+
+@commands.command()
+@click.argument("solutions", nargs=-1, required=True)
+@flags.study
+@flags.solving
+def score(study: str, **options: Any) -> int:
+    """Score another program's solutions beside the solvers.
+
+    Pass the file that `export` wrote as --channels; it carries the settings.
+    """
+    return _run(study, options)
+
+
+def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
+    from ..harness.folder import write_report
+    from ..harness.running import execute, make_plan
+    from ..harness.solving import FAILURES
+    from ..harness.studyfile import read_study
+    from ..report.summary import format_table
+
+    own = ("out", "jobs", "scheduler", "save_solutions", "format", "gap")
+    out, jobs, scheduler, saving, style, gap = (options.pop(key) for key in own)
+    options["plugins"] = options["plugins"] or None
+    source = read_study(name)
+    if with_report and out is None:
+        out = Path("results", source.name)
+    members = [read_study(member) for member in source.members] or [source]
+    if source.members and style in ("csv", "json"):
+        raise InputError(f"{name} is several studies; use report --format {style} on each folder")
+    plans = [make_plan(member, options, as_flags=True) for member in members]
+    status = 0
+    for member, plan in zip(members, plans, strict=True):
+        folder, designs = (
+            p and Path(p, member.name if source.members else "") for p in (out, saving)
+        )
+        if source.members:
+            tell(f"study {member.name}")
+        frame = execute(plan, folder, jobs, scheduler, designs)
+        click.echo(format_table(frame, style, gap), nl=bool(source.members))
+        if with_report:
+            tell(f"report in {write_report(folder)}")
+        status |= FAILED * frame["status"].isin(FAILURES).any()
+    return int(status)
+
+
+@commands.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@click.option("--run", "number", type=int, metavar="N", help="An earlier run.  [the latest]")
+@flags.display
+def report(folder: Path, number: int | None, format: str, gap: bool) -> None:
+    """Rebuild tables, figures and the page from stored results."""
+    from ..harness.folder import load_results, write_report
+    from ..harness.store import STORE_NAME
+    from ..report.summary import format_table
+
+    within = [] if (folder / STORE_NAME).exists() else sorted(folder.glob(f"*/{STORE_NAME}"))
+    if len(within) > 1 and format in ("csv", "json"):
+        raise InputError(f"{folder} holds several studies; name one for --format {format}")
+    for each in [store.parent for store in within] or [folder]:
+        click.echo(format_table(load_results(each, number), format, gap), nl=bool(within))
+        tell(f"report in {write_report(each, number)}")
+
+
+@commands.command("list")
+@flags.plugin
+def list_solvers(plugins: tuple[str, ...]) -> None:
+    """Show solvers, their options and cases, and bundled studies."""
+    from ..plugins.files import load_plugin
+    from .listing import solver_list
+
+    with output_to_stderr():
+        for file in plugins:
+            load_plugin(file)
+        text = solver_list()
+    click.echo(text, nl=False)
+
+
+@commands.command()
+@click.argument("targets", metavar="FILE.py|SOLVER...", nargs=-1, required=True)
+@click.option(
+    "--timeout",
+    type=click.FloatRange(1, 1e6),
+    default=50,
+    metavar="SECONDS",
+    help="The time for checking one solver.  [50]",
+)
+def check(targets: tuple[str, ...], timeout: float) -> int:
+    """Tell whether solvers are fit to compare, and how to mend them."""
+    from ..harness.conformance import check_solver
+    from ..plugins.choices import checked_options, parse_solver
+    from ..plugins.files import load_plugin
+    from .listing import findings_text
+
+    files = [t for t in targets if t.endswith(".py") or Path(t).is_file()]
+    named = [target for target in targets if target not in files]
+    with output_to_stderr():
+        loaded = [name for file in files for name in load_plugin(file)]
+        chosen = [parse_solver(target) for target in named]
+        for name, options in chosen:
+            checked_options(name, options)
+    status = 0
+    for solver in [name for name in loaded if name not in dict(chosen)] + named:
+        findings = check_solver(solver, timeout)
+        click.echo(findings_text(solver, findings))
+        status |= FAILED * any(finding.verdict == "fail" for finding in findings)
+    return status
+
+
+@commands.command()
+@click.argument("file", type=Path)
+@flags.study
+@flags.problems
+def export(file: Path, study: str, **options: Any) -> None:
+    """Write a study's draws and settings to FILE, a .mat or .npz."""
+    from ..harness import exchange
+    from ..harness.setup import resolve
+    from ..harness.studyfile import read_study
+    from ..model.errors import counted
+
+    setup = resolve(read_study(study), options, as_flags=True)
+    written = exchange.export(setup, file)
+    for line in setup.notes + [f"wrote {counted(setup.trials, 'draw')} to {p}" for p in written]:
+        tell(line)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        status = commands.main(prog_name="bdris-compare", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        status = REFUSED
+    except (click.ClickException, InputError, OSError) as error:
+        message = error.format_message() if isinstance(error, click.ClickException) else error
+        tell(f"error: {message}")
+        status = REFUSED
+    except click.Abort:
+        tell("interrupted; with --out, the same command goes on from here")
+        status = INTERRUPTED
+    sys.exit(status)

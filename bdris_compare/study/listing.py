@@ -1,0 +1,78 @@
+"""The text of `list` and of `check`."""
+
+import inspect
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..harness import probes
+from ..harness.studyfile import bundled_studies
+from ..model.cases import Architecture, Mode
+from ..model.errors import one_line
+from ..plugins.choices import option_defaults
+from ..plugins.registry import solver_class, solver_names
+from ..plugins.solver import Solver, refusal
+from ..report.escaping import terminal
+from ..report.tables import WIDTH
+
+if TYPE_CHECKING:
+    from ..harness.conformance import Finding
+
+
+def _entry(lead: str, text: str) -> str:
+    return textwrap.fill(
+        terminal(text) or "-",
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )
+
+
+def solver_list() -> str:
+    entries = []
+    for name in solver_names():
+        solver = solver_class(name)
+        options = ", ".join(
+            key if value is inspect.Parameter.empty else f"{key}={value!r}"
+            for key, value in option_defaults(solver).items()
+        )
+        lines = [
+            name,
+            _entry("  ", (solver.__doc__ or "").strip().split("\n")[0]),
+            _entry("  options: ", options or "none"),
+            _entry("  cases:   ", _cases(solver)),
+        ]
+        entries.append("\n".join(lines))
+    return "\n\n".join([*entries, _entry("bundled studies: ", ", ".join(bundled_studies()))]) + "\n"
+
+
+def _cases(cls: type[Solver]) -> str:
+    accepted, conditions = [], set()
+    try:
+        for case, scenarios in probes.cases():
+            reasons = [refusal(cls(), s.problem(case.mode, case.architecture)) for s in scenarios]
+            if None in reasons:
+                accepted.append(case)
+                conditions |= {reasons[0] or ""}
+    except Exception as error:
+        return f"unknown ({one_line(error)})"
+    modes = [mode for mode in Mode if any(case.mode == mode for case in accepted)]
+    kinds = [kind for kind in Architecture if any(case.architecture == kind for case in accepted)]
+    if len(accepted) == 9:
+        text = "all nine"
+    elif accepted and len(accepted) == len(modes) * len(kinds):
+        text = f"{', '.join(modes)} × {', '.join(kinds)}"
+    else:
+        text = ", ".join(map(str, accepted)) or f"none of those tried ({reasons[0]})"
+    reciprocal = "reciprocal too" if cls.supports_reciprocal else ""
+    return "; ".join(filter(None, [text, *sorted(conditions), reciprocal]))
+
+
+def findings_text(name: str, findings: Iterable["Finding"]) -> str:
+    lines = [terminal(name)]
+    for point, verdict, detail, advice in findings:
+        lead = f"  {verdict.upper() if verdict == 'fail' else verdict}  {point:<18}"
+        lines.append(_entry(lead, detail))
+        lines += [_entry(" " * len(lead), f"To mend: {advice}")] if advice else []
+    return "\n".join(lines) + "\n"
