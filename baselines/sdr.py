@@ -17,6 +17,11 @@ from bdris_compare.model.unitary import orthonormalised, polar
 from bdris_compare.optim.fractional import FractionalSolver, SurfaceObjective
 from bdris_compare.optim.reduction import sides
 
+LOOSE_NATS, PULL = 0.01, 0.1
+"""The gap past which a step that found nothing is taken again with an anchor, and its weight."""
+
+Relaxed = tuple[float, Array]
+
 
 @register("sdr")
 @dataclass(frozen=True)
@@ -50,12 +55,19 @@ class Sdr(FractionalSolver):
         return None
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
-        step = RelaxedStep(relaxation(problem), self.samples, self.accuracy, rng)
+        step = RelaxedStep(self.relaxation(problem, rng))
         design = self.best_design(problem, rng, step)
         if step.failed_last:
             design = design._replace(stop_reason=StopReason.STEP_FAILED)
         gap = {"relaxation_gap": float(np.median(step.gaps))} if step.gaps else {}
         return design.solution(failed_steps=step.failures, **gap)
+
+    def relaxation(self, problem: Problem, rng: np.random.Generator) -> "Contractions | Lifted":
+        columns = min(problem.group_size, problem.antennas)
+        if is_exact(problem):
+            shape = problem.groups, user_rank(problem), min(columns, problem.users)
+            return Contractions(shape, problem.users, self.accuracy)
+        return Lifted((problem.groups, problem.group_size, columns), sides(problem), self, rng)
 
 
 def user_rank(problem: Problem) -> int:
@@ -69,14 +81,6 @@ def is_exact(problem: Problem) -> bool:
     return sides(problem) * size >= user_rank(problem) + min(size, problem.antennas, problem.users)
 
 
-def relaxation(problem: Problem) -> "Contractions | Lifted":
-    columns = min(problem.group_size, problem.antennas)
-    if is_exact(problem):
-        shape = problem.groups, user_rank(problem), min(columns, problem.users)
-        return Contractions(shape, problem.users)
-    return Lifted((problem.groups, problem.group_size, columns), sides(problem))
-
-
 @dataclass
 class RelaxedStep:
     """The surface step. It keeps the present surface unless the relaxation leads to a better one.
@@ -86,34 +90,37 @@ class RelaxedStep:
     """
 
     form: "Contractions | Lifted"
-    samples: int
-    accuracy: float
-    rng: np.random.Generator
     gaps: list[float] = field(default_factory=list)
     failures: int = 0
     failed_last: bool = False
+    anchored: bool = False
 
     def __call__(self, objective: SurfaceObjective, surface: Array) -> Array:
-        found = self.form.relax(objective, self.accuracy, self.samples, self.rng)
+        found = self.form.relax(objective, surface if self.anchored else None)
         self.failed_last = found is None
         if found is None:
             self.failures += 1
             return surface
-        candidates = np.concatenate([surface[None], found[1]])
+        bound, candidates = found[0], np.concatenate([surface[None], found[1]])
         left, right, offset = objective
         rows = (candidates @ right).reshape(len(candidates), -1, len(offset))
         costs = (abs(adjoint(left.reshape(rows.shape[1:])) @ rows + offset) ** 2).sum((1, 2))
-        if (attainable := abs(np.linalg.norm(offset) ** 2 - found[0])) > 0:
-            self.gaps.append((costs.min() - found[0]) / attainable)
+        if not self.anchored:
+            self.gaps.append((costs.min() - bound) / (abs(np.sum(abs(offset) ** 2) - bound) or 1))
+            # At high SNR the lifted X has a high rank, and no draw from it keeps the nulls.
+            if costs.argmin() == 0 and costs[0] - bound > LOOSE_NATS:
+                self.anchored = True
+                return self(objective, surface)
         return candidates[costs.argmin()].copy()
 
 
 class Contractions:
     """The exact form: any C_g with [[I, C_g], [C_gᴴ, I]] ⪰ 0 is part of an isometry."""
 
-    def __init__(self, shape: tuple[int, int, int], users: int) -> None:
+    def __init__(self, shape: tuple[int, int, int], users: int, accuracy: float) -> None:
         import cvxpy as cp
 
+        self.accuracy = accuracy / 100  # This form is cheap to solve well.
         groups, rows, columns = self.shape = shape
         # Real variables and parameters throughout, so that CVXPY compiles the problem only once.
         self.entries = cp.Variable(2 * groups * rows * columns)
@@ -129,9 +136,7 @@ class Contractions:
         cost = cp.sum_squares(self.matrix @ self.entries + self.offset)
         self.program = cp.Problem(cp.Minimize(cost), constraints)
 
-    def relax(
-        self, objective: SurfaceObjective, accuracy: float, samples: int, rng: np.random.Generator
-    ) -> tuple[float, Array] | None:
+    def relax(self, objective: SurfaceObjective, anchor: Array | None) -> Relaxed | None:
         """The least cost and a stack of one surface that attains it, or None if SCS fails."""
         _, rows, columns = self.shape
         outputs = np.linalg.svd(objective.left)[0][:, :, : rows + columns]
@@ -145,7 +150,7 @@ class Contractions:
         self.matrix.value = real_form(matrix) / scale
         offset = objective.offset.ravel() / scale
         self.offset.value = np.concatenate([offset.real, offset.imag])
-        if not run_scs(self.program, accuracy / 100):  # This form is cheap to solve well.
+        if not run_scs(self.program, self.accuracy):
             return None
         real, imag = self.entries.value.reshape(2, *self.shape)
         left, values, right = np.linalg.svd(real + 1j * imag)
@@ -165,10 +170,13 @@ class Lifted:
     CVXPY's memory grows with the fourth power of the size. X is the constraints' multiplier.
     """
 
-    def __init__(self, shape: tuple[int, int, int], count: int) -> None:
+    def __init__(
+        self, shape: tuple[int, int, int], count: int, options: Sdr, rng: np.random.Generator
+    ) -> None:
         import cvxpy as cp
         from scipy.sparse import csc_array
 
+        self.options, self.rng = options, rng
         groups, _, columns = self.shape = shape
         size = int(np.prod(shape)) + 1
         index = np.arange(size - 1).reshape(shape)
@@ -186,10 +194,11 @@ class Lifted:
         value = np.tile(np.eye(columns).ravel(), groups) @ multipliers + cp.sum(ends)
         self.program = cp.Problem(cp.Maximize(value), constraints)
 
-    def relax(
-        self, objective: SurfaceObjective, accuracy: float, samples: int, rng: np.random.Generator
-    ) -> tuple[float, Array] | None:
-        """A lower bound on the cost and a stack of feasible surfaces, or None if SCS fails."""
+    def relax(self, objective: SurfaceObjective, anchor: Array | None) -> Relaxed | None:
+        """A lower bound on the cost and a stack of feasible surfaces, or None if SCS fails.
+
+        With an anchor, the cost includes the squared distance from it, which lowers X's rank.
+        """
         offset = objective.offset.reshape(-1, 1)
         constant = np.linalg.norm(offset) ** 2
         quadratics = []
@@ -198,20 +207,27 @@ class Lifted:
             factor = np.concatenate([linear_map(left, objective.right), offset], axis=1)
             quadratics.append(adjoint(factor) @ factor)
             quadratics[-1][-1, -1] = 0
+        if anchor is not None:
+            pull = PULL * np.mean([quadratic.diagonal().real for quadratic in quadratics])
+            for quadratic, side in zip(
+                quadratics, np.split(anchor, len(quadratics), 1), strict=True
+            ):
+                quadratic[:-1, -1] -= pull * side.ravel()
+                quadratic[-1, :-1] -= pull * side.ravel().conj()
         scale = np.linalg.norm(quadratics) / 10 or 1.0
         for parameter, quadratic in zip(self.costs, quadratics, strict=True):
             parameter.value = real_form(quadratic) / scale
         # The data grow with the SINRs, while a step's gain, in nats, does not.
-        if not run_scs(self.program, accuracy / max(1, constant / 20)):
+        if not run_scs(self.program, self.options.accuracy / max(1, constant / 20)):
             return None
         slacks = self.program.constraints
-        draws = [self._sample(slack.dual_value, samples, rng) for slack in slacks]
+        draws = [self._sample(slack.dual_value) for slack in slacks]
         # Allowing for a slack that is slightly indefinite makes the value a true bound.
         excess = min(0, *(np.linalg.eigvalsh(slack.expr.value)[0] for slack in slacks))
         bound = self.program.value + excess * (self.shape[0] * self.shape[2] + len(slacks))
         return bound * scale + constant, polar(np.concatenate(draws, axis=2))
 
-    def _sample(self, lift: Array, samples: int, rng: np.random.Generator) -> Array:
+    def _sample(self, lift: Array) -> Array:
         """Blocks of one side: the principal direction of X, then draws from CN(0, X)."""
         size = len(lift) // 2
         real, imag = (
@@ -220,7 +236,9 @@ class Lifted:
         )
         values, vectors = np.linalg.eigh(real + 1j * imag)
         root = vectors * np.sqrt(np.maximum(values, 0))  # SCS's answer can be slightly indefinite.
-        draws = np.concatenate([root[:, -1:], root @ complex_normal(rng, size, samples)], axis=1)
+        draws = np.concatenate(
+            [root[:, -1:], root @ complex_normal(self.rng, size, self.options.samples)], axis=1
+        )
         # Each side's last entry stands for 1. Dividing by it keeps the sides in proportion.
         ends = np.where(abs(draws[-1]) > 1e-9, draws[-1], 1)
         return (draws[:-1] / ends).T.reshape(-1, *self.shape)

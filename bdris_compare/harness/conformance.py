@@ -39,8 +39,8 @@ ADVICE = {
     "repeatable": "Draw every random number from the rng argument, not from numpy.random, and keep "
     "no state between solves.",
     "input left alone": "Copy an array of the problem before changing it: h = h.copy().",
-    "edge sizes": "Take every size from the problem and do not squeeze axes of length 1; or decline "
-    "such sizes in supports().",
+    "edge sizes": "Take every size from the problem and do not squeeze axes of length 1; or "
+    "decline such sizes in supports().",
     "units": "Scale to unit power and unit noise first, so that no tolerance, step or regulariser "
     "is in watts.",
     "standing": "Check the conjugates (user k sees h_k^H Φ G) and the sign of the gradient.",
