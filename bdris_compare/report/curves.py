@@ -55,6 +55,7 @@ def curve_plots(frame: pd.DataFrame) -> Iterator[Plot]:
     means = "Means of the ok solves, with 95% bands."
     if kind == "convergence":
         rows = ok[ok["history"].map(len) > 1]
+        rows = rows.assign(iteration=rows["history"].map(len).max() - 1)
         caption = f"{means} A solve that has stopped keeps its last value."
         yield from _plots("convergence", caption, rows, sweep, "iteration", rate, _history)
     if x is None:
@@ -111,7 +112,8 @@ def _plots(
                 label += f" (slope {runtime_exponent(curves[key])[0]:.2f})"
             entries[label] = style
         shared = [_word(key, part[key].iloc[0]) for key in factors if key not in varying]
-        swept = settings({key: value for key, value in where.items() if key not in factors})
+        named = {"fading": part["fading"].iloc[0], **where}
+        swept = settings({key: value for key, value in named.items() if key not in factors})
         title = ", ".join(filter(None, [*shared, swept]))
         axes.set(xlabel=AXES[x], ylabel=y_label, title=figure_text(title))
         _scale(axes, part, x, logarithmic=band is _runtimes)
@@ -163,9 +165,9 @@ def _runtimes(rows: pd.DataFrame, x: str) -> Band:
     return xs, medians, lows, highs
 
 
-def _history(rows: pd.DataFrame, _: str) -> Band:
-    length = rows["history"].map(len).max()
-    steps = np.unique(np.append(0, np.geomspace(1, length - 1, 40).round())).astype(int)
+def _history(rows: pd.DataFrame, x: str) -> Band:
+    """Column `x` holds the last iteration to draw."""
+    steps = np.unique(np.append(0, np.geomspace(1, rows[x].max(), 40).round())).astype(int)
     rates = np.array([history[np.minimum(steps, len(history) - 1)] for history in rows["history"]])
     mean, half = rates.mean(axis=0), half_width(rates)
     return steps, mean, mean - half, mean + half

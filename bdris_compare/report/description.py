@@ -39,7 +39,7 @@ def record_of(frame: pd.DataFrame) -> dict[str, Any]:
 def setting(key: str, value: Any) -> str:
     """One value of a scenario, in words."""
     if key == "fading":
-        return f"{str(value).title()} fading"
+        return "channels from a file" if value == "file" else f"{str(value).title()} fading"
     if key == "reciprocal":
         return "reciprocal surface" if value else "reciprocity not imposed"
     if key == "direct_link":

@@ -18,7 +18,7 @@ def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
     tried = frame[frame["status"] != "unsupported"]
     order = list(tried["solver"].unique())
     for suffix, where, rows in panels(tried, [k for k in record["study"]["sweep"] if k != x]):
-        where = {**where, "reciprocal": rows["reciprocal"].iloc[0]}
+        where = {**{key: rows[key].iloc[0] for key in ("fading", "reciprocal")}, **where}
         # Runtimes at different sizes do not belong in one median, so one point is drawn.
         last = rows[rows[x] == rows[x].max()] if x else rows
         timed = last[(last["status"] == "ok") & (last["runtime_s"] > 0)]

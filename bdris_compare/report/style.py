@@ -86,23 +86,25 @@ def draw_curve(
 
 def legend_below(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
     """A legend under the axes, where it covers nothing. The figure grows to hold it."""
-    longest = max(map(len, entries))
-    columns = min(len(entries), 3 if longest <= 19 else 2 if longest <= 33 else 1)
-    labels = [figure_text(label, 70) for label in entries]
-    rows = -(-(len(labels) + sum(label.count("\n") for label in labels)) // columns)
-    figure.set_figheight(figure.get_figheight() + 0.14 * rows + 0.05)
     handles = [Line2D([], [], **style) for style in entries.values()]
-    legend = figure.legend(
-        handles,
-        ["label"] * len(labels),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        handlelength=2.6,
-        handletextpad=0.4,
-        columnspacing=0.8,
-        labelspacing=0.3,
-    )
-    # Set afterwards, because a legend drops labels that begin with an underscore.
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+    for columns in (3, 2, 1):
+        legend = figure.legend(
+            handles,
+            ["label"] * len(handles),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            handlelength=2.8,
+            handletextpad=0.3,
+            columnspacing=0.7,
+            labelspacing=0.3,
+            borderpad=0,
+        )
+        # Set afterwards, because a legend drops labels that begin with an underscore.
+        for text, label in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(figure_text(label))
+        width, height = legend.get_window_extent().size / figure.dpi
+        if width < COLUMN_INCHES - 0.05 or columns == 1:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + height + 0.05)
