@@ -21,14 +21,16 @@ from .sandbox import Limits, Sandbox, WorkerLost
 from .scenario import Scenario
 from .solving import Job, Row, error_row, score_row
 
-SMALL = {"cells": 8, "groups": 2}
+SMALL = {"cells": 8, "groups": 2, "power_dbm": 17}
+"""A quarter of the paper's cells, with the power that keeps its SNR."""
+
 EDGES: dict[str, dict[str, Any]] = {
     "K=1 a side": {"reflective_users": 1, "transmissive_users": 1},
     "N=1": {"antennas": 1},
     "N<K": {"antennas": 2, "reflective_users": 3, "transmissive_users": 3},
     "Kr≠Kt": {"antennas": 3, "reflective_users": 3, "transmissive_users": 1},
     "M=1": {"cells": 1, "groups": 1},
-    "M=6 in 2 groups": {"cells": 6},
+    "M=6 in 2 groups": {"cells": 6, "groups": 2},
     "a direct link": {"direct_link": True},
     "weights": {"weights": (2, 1, 0.5, 1), "noise_dbm": (-80, -77, -83, -80)},
 }
@@ -56,7 +58,7 @@ class Finding(NamedTuple):
     advice: str
 
 
-def check_solver(solver: str, seconds: float = 50) -> list[Finding]:
+def check_solver(solver: str, seconds: float = 45) -> list[Finding]:
     """Check a registered solver, such as "sdr[samples=20]", in a process of its own.
 
     `seconds` is the time for all points. One solve may take a fifth of it.

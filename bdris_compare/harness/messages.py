@@ -1,5 +1,6 @@
 """Lines for the person at the terminal. Standard output is kept for the table."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Iterator
@@ -23,5 +24,7 @@ def output_to_stderr() -> Iterator[None]:
             yield
     finally:
         sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -21,7 +21,7 @@ from .environment import environment
 from .exchange import points_solved
 from .setup import Setup
 from .solving import Job
-from .study import SolverChoice
+from .study import SolverChoice, as_paths
 from .studyfile import RECORD_FORMAT
 
 ALWAYS_SHOWN = (
@@ -58,22 +58,21 @@ class Series:
 
 
 class Plan:
-    def __init__(self, setup: Setup, added_plugins: bool) -> None:
-        """`added_plugins` lets the plugins' solvers join those that the study file names."""
+    """A set-up's entrants and series. Making one loads the plugins and checks every option."""
+
+    def __init__(self, setup: Setup, overrides: Mapping[str, Any]) -> None:
         self.setup = setup
-        self.plugins = list(
-            {
-                plugin.path: plugin
-                for plugin in setup.source.recorded_plugins
-                + [Plugin.read(path) for path in setup.study.plugins]
-            }.values()
-        )
-        loaded = [name for plugin in self.plugins for name in plugin.load()]
+        own = as_paths(setup.source.settings.get("plugins", []))
+        added = as_paths(overrides.get("plugins") or [])
+        for plugin in [*setup.source.recorded_plugins, *map(Plugin.read, own)]:
+            plugin.load()
+        joining = [name for path in added for name in Plugin.read(path).load()]
         chosen = setup.study.solvers
         choices = [SolverChoice(name=n) for n in solver_names()] if chosen is None else [*chosen]
-        if added_plugins:
+        if overrides.get("solvers") is None:
+            # Whoever adds a plugin to a study that names its solvers wants to see it there.
             named = {choice.name for choice in choices}
-            choices += [SolverChoice(name=name) for name in loaded if name not in named]
+            choices += [SolverChoice(name=n) for n in dict.fromkeys(joining) if n not in named]
         self.solvers = [self._solver(choice) for choice in choices]
         self.entrants = self.solvers + [self._outside(path) for path in setup.study.solutions]
         self._require_distinct_labels()

@@ -54,7 +54,7 @@ def export_draws(path: str | Path, study: str | Path = "default", **settings: An
 def make_plan(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = False) -> Plan:
     setup = resolve(source, overrides, as_flags)
     with output_to_stderr():
-        return Plan(setup, bool(overrides.get("plugins")) and overrides.get("solvers") is None)
+        return Plan(setup, overrides)
 
 
 def execute(

@@ -30,7 +30,10 @@ LOG_TAIL = 8_000
 
 @dataclass(frozen=True)
 class Limits:
-    """Seconds for one solve, and gigabytes for one worker. None is no limit and a fair share."""
+    """Seconds for one solve, and gigabytes for one worker.
+
+    Without the latter, a worker is ended when the machine is nearly full and it is a large cause.
+    """
 
     timeout: float | None = None
     memory_gb: float | None = None
@@ -54,7 +57,7 @@ class Sandbox:
         self, limits: Limits, sharing: int = 1, cancelled: Callable[[], bool] = lambda: False
     ) -> None:
         self.timeout, self.cancelled = limits.timeout, cancelled
-        self.memory = 1e9 * (limits.memory_gb or 0) or 0.8 * psutil.virtual_memory().total / sharing
+        self.memory_gb, self.sharing = limits.memory_gb, sharing
         self._pool: Any = None
         self._process: Any = None
         self._log: IO[bytes] | None = None
@@ -141,11 +144,19 @@ class Sandbox:
             raise CancelledError
         if self.timeout is not None and overdue > self.timeout:
             raise self._lose("timeout", f"no answer within {self.timeout:g} s")
+        if self._process is None:
+            return
         with suppress(psutil.Error):
-            if self._process and self._process.memory_info().rss > self.memory:
-                raise self._lose("error", f"out of memory: over {self.memory / 1e9:.3g} GB")
-            if self._process and self._process.status() == psutil.STATUS_ZOMBIE:
+            if self._too_large(used := self._process.memory_info().rss):
+                raise self._lose("error", f"out of memory at {used / 1e9:.3g} GB")
+            if self._process.status() == psutil.STATUS_ZOMBIE:
                 self._kill_group()  # A child of the solver would keep the pool from noticing.
+
+    def _too_large(self, used: int) -> bool:
+        if self.memory_gb:
+            return used > 1e9 * self.memory_gb
+        memory = psutil.virtual_memory()
+        return bool(memory.percent > 92 and used > 0.5 * memory.total / self.sharing)
 
     def _cause(self, error: Exception) -> tuple[str, str]:
         found = re.search(r"exit codes of the workers are \{(\w+)\((-?\d+)\)", str(error))

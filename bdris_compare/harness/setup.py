@@ -57,6 +57,9 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
             return key
         return "--plugin" if key == "plugins" else f"--{key.replace('_', '-')}"
 
+    for given in (overrides, {} if source.record else source.settings):
+        if "groups" in given and "group_size" in given:
+            raise InputError("groups and group_size say the same thing; keep one of them")
     study_sweep = source.settings.get("sweep", {})
     settings = _overridden(source.settings, overrides)
     study: Study = validated(Study, settings, spell)

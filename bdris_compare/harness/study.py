@@ -38,7 +38,7 @@ def _variables(value: Any) -> Any:
     return {role.strip(): name.strip() for role, _, name in pairs}
 
 
-def _paths(value: Any) -> list[str]:
+def as_paths(value: Any) -> list[str]:
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
@@ -76,8 +76,8 @@ class Study(BaseModel):
         tuple[Annotated[Architecture, BeforeValidator(Architecture)], ...], _some, _list, _ordered
     ] = tuple(Architecture)
     solvers: Annotated[tuple[SolverChoice, ...], BeforeValidator(_solver_list)] | None = None
-    plugins: Annotated[tuple[str, ...], BeforeValidator(_paths)] = ()
-    solutions: Annotated[tuple[str, ...], BeforeValidator(_paths)] = ()
+    plugins: Annotated[tuple[str, ...], BeforeValidator(as_paths)] = ()
+    solutions: Annotated[tuple[str, ...], BeforeValidator(as_paths)] = ()
     trials: Annotated[Whole, Field(ge=1, le=LIMITS["draws"])] | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
     tolerance: Positive = 1e-6

@@ -65,7 +65,8 @@ def _decode(data: bytes) -> str:
     """Text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a mark, any line ends."""
     encoding = "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else json.detect_encoding(data)
     try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\N{NO-BREAK SPACE}", " ")  # Pasting from a web page leaves these.
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(
@@ -81,6 +82,8 @@ def _from_record(record: dict[str, Any]) -> StudyFile:
 
 
 def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
+    if not document:
+        raise InputError("the file sets nothing; was it saved?")
     settings = _plain_keys(document)
     version = settings.pop("format_version", 1)
     if not isinstance(version, int | float):

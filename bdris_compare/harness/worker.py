@@ -1,8 +1,8 @@
 """What runs inside a worker process. `sandbox` is the parent's side of it."""
 
+import copy
 import ctypes
 import faulthandler
-import functools
 import os
 import signal
 import sys
@@ -33,6 +33,7 @@ def start(log: str, parent: int) -> int:
     output = os.open(log, os.O_WRONLY | os.O_APPEND)
     os.dup2(output, 1)
     os.dup2(output, 2)
+    sys.stdout = sys.stderr  # That one is written line by line, so a crash loses nothing.
     faulthandler.enable(2)
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is the parent's to handle, and the solver's children can be found.
@@ -64,7 +65,8 @@ def maker(job: Job) -> Callable[[], Solver]:
     key = job.solver, repr(job.options)
     if key not in _makers:
         cls = _classes[job.solver]
-        _makers[key] = functools.partial(cls, **typed_options(job.solver, cls, job.options))
+        options = typed_options(job.solver, cls, job.options)
+        _makers[key] = lambda: cls(**copy.deepcopy(options))
     return _makers[key]
 
 
@@ -86,8 +88,6 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         yield
     finally:
         faulthandler.cancel_dump_traceback_later()
-        with suppress(Exception):
-            sys.stdout.flush()
 
 
 def _arm(seconds: float) -> None:

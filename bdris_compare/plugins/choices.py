@@ -23,45 +23,52 @@ from .sources import digest, framework_digest, module_digest, pickle_digest
 
 @dataclass(frozen=True)
 class Code:
-    """A solver class in a form that reaches other processes and machines."""
+    """A solver class in a form that reaches other processes and machines.
+
+    It is a plugin's text or a pickle. A notebook's class is pickled whole (`by_value`), and a
+    class that can be imported is pickled by its name.
+    """
 
     name: str
-    digest: str
     plugin: Plugin | None
-    pickled: bytes | None
+    pickled: bytes
+    by_value: bool
+    own_digest: str
+    framework_digest: str
 
     @classmethod
     def of(cls, name: str) -> "Code":
-        solver, plugin = solver_class(name), origins.get(name)
+        solver = solver_class(name)
+        if plugin := origins.get(name):
+            return cls(name, plugin, b"", False, plugin.code_digest(), framework_digest())
         try:
-            pickled = None if plugin else cloudpickle.dumps(solver)
+            pickled = cloudpickle.dumps(solver)
         except Exception as error:
             raise InputError(f"solver {name!r} cannot go to a worker: {one_line(error)}") from error
-        return cls(name, _code_digest(solver, plugin, pickled), plugin, pickled)
+        exported = getattr(sys.modules.get(solver.__module__), solver.__qualname__, None) is solver
+        by_value = solver.__module__ == "__main__" or not (exported and source_file(solver))
+        own = pickle_digest(pickled) if by_value else module_digest(solver.__module__)
+        return cls(name, None, pickled, by_value, own, framework_digest())
+
+    @property
+    def digest(self) -> str:
+        return digest([self.own_digest.encode(), self.framework_digest.encode()])
 
     def restore(self) -> type[Solver]:
-        """The class, provided that this machine's code is what the study began with."""
+        """The class, provided that this machine's code is what the run began with."""
         if self.plugin:
-            self.plugin.load()
-        solver = pickle.loads(self.pickled) if self.pickled else solver_class(self.name)
-        if _code_digest(solver, self.plugin, self.pickled) != self.digest:
+            if origins.get(self.name) != self.plugin:
+                self.plugin.load()
+            solver, own = solver_class(self.name), self.plugin.code_digest()
+        else:
+            solver = pickle.loads(self.pickled)
+            own = self.own_digest if self.by_value else module_digest(solver.__module__)
+        if (own, framework_digest()) != (self.own_digest, self.framework_digest):
             raise InputError(
                 "the worker's code differs from the code that the run began with; "
                 "install the same version everywhere and run again"
             )
         return solver
-
-
-def _code_digest(solver: type, plugin: Plugin | None, pickled: bytes | None) -> str:
-    module = sys.modules.get(solver.__module__)
-    importable = solver.__module__ != "__main__" and getattr(module, solver.__name__, 0) is solver
-    if plugin:
-        own = plugin.code_digest()
-    elif importable and source_file(solver):
-        own = module_digest(solver.__module__)
-    else:
-        own = pickle_digest(pickled or b"")
-    return digest([own.encode(), framework_digest().encode()])
 
 
 def split_list(text: str) -> list[str]:

@@ -60,6 +60,8 @@ class Plugin:
         with registry.importing(self.path):
             exec(compile(self.sources[path.name], path, "exec", dont_inherit=True), vars(module))
         names = [name for name, cls in registry.solvers.items() if before.get(name) is not cls]
+        # A helper module that registers solvers does so only when it is first imported.
+        names += [n for n, p in origins.items() if p.path == self.path and n not in names]
         if not names:
             raise InputError(f'{self.path} registers no solver; put @register("name") on its class')
         origins.update(dict.fromkeys(names, self))

@@ -52,14 +52,15 @@ def register(name: str) -> Callable[[SolverClass], SolverClass]:
 
 
 def solver_names() -> list[str]:
-    """The names of all registered solvers."""
+    """The names of all registered solvers: the algorithms, the baselines, then all others."""
     discover()
-    return list(solvers)
+    rank = {"bdris_algorithms": 0, "bdris_baselines": 1}
+    return sorted(solvers, key=lambda n: (rank.get(solvers[n].__module__.split(".")[0], 2), n))
 
 
 def solver_class(name: str) -> type[Solver]:
     if name not in solver_names():
-        raise InputError(f"unknown solver {name!r}; use {listing(solvers)}")
+        raise InputError(f"unknown solver {name!r}; use {listing(solver_names())}")
     return solvers[name]
 
 
@@ -99,8 +100,7 @@ def importing(what: str) -> Iterator[None]:
 
 @functools.cache
 def _announced() -> EntryPoints:
-    found = entry_points(group="bdris_compare.solvers")
-    return EntryPoints(sorted(found, key=lambda e: (not e.module.startswith("bdris_"), e.name)))
+    return entry_points(group="bdris_compare.solvers")
 
 
 def source_file(cls: type) -> str | None:

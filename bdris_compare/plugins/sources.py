@@ -56,10 +56,9 @@ def pickle_digest(pickled: bytes) -> str:
             parts.pop()
         if operation.name not in ("MEMOIZE", "FRAME"):
             parts.append(f"{position} {operation.name} {argument!r}".encode())
-        if isinstance(argument, str) and argument != "__main__":
-            file = getattr(sys.modules.get(argument), "__file__", None)
-            if file and _is_followed(argument, Path(file), ""):
-                parts.append(module_digest(argument).encode())
+        if isinstance(argument, str) and re.fullmatch(r"(?!__)[^\W\d]\w*(\.\w+)*", argument):
+            for start in _module_files(argument.split("."), Path.cwd(), ""):
+                parts += [path.read_bytes() for path in imported_files(start)]
     return digest(parts)
 
 
@@ -75,9 +74,13 @@ def _direct_imports(path: Path, beside: Path, package: str) -> Iterator[Path]:
                 parts = f"{module or ''}.{alias.name}".strip(".").split(".")
                 if level:
                     yield from _files_below(path.parents[level - 1], parts)
-                    continue
-                for place in _places(parts[0], beside, package):
-                    yield from [place] if place.is_file() else _files_below(place, parts[1:])
+                else:
+                    yield from _module_files(parts, beside, package)
+
+
+def _module_files(parts: list[str], beside: Path, package: str) -> Iterator[Path]:
+    for place in _places(parts[0], beside, package):
+        yield from [place] if place.is_file() else _files_below(place, parts[1:])
 
 
 def _places(name: str, beside: Path, package: str) -> list[Path]:

@@ -21,6 +21,8 @@ from .style import publication_style
 from .summary import paired_table, summary_table
 from .tables import Strong, as_latex, as_markdown
 
+FIGURE_NAMES = ("convergence", "performance-profile", "runtime-vs-", "sum-rate-vs-")
+
 
 def build_report(frame: pd.DataFrame, folder: Path) -> Path:
     """Returns the path of the page."""
@@ -67,4 +69,7 @@ def _write_figures(frame: pd.DataFrame, folder: Path) -> list[dict[str, str]]:
                     plot.figure.savefig(scratch, format=kind, metadata=metadata)
             image = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
             figures[name] = {"name": name, "caption": plot.caption, "image": image}
+    for path in (*folder.glob("*.pdf"), *folder.glob("*.png")):
+        if path.stem.startswith(FIGURE_NAMES) and path.stem not in figures:
+            path.unlink()  # It was drawn before the run grew, and would pass for a current one.
     return list(figures.values())

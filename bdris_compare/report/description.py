@@ -20,14 +20,17 @@ SYMBOLS = {
     "noise_dbm": "noise {} dBm",
     "weights": "weights {}",
 }
-PAPER_GEOMETRY = {
+USUAL = {
     "rician_factor_db": 5,
     "reference_loss_db": 30,
     "path_loss_exponent": 2.2,
     "bs_distance_m": 50,
     "user_distance_m": 2.5,
+    "direct_path_loss_exponent": 3.5,
+    "direct_distance_m": 50,
+    "tolerance": 1e-6,
 }
-"""Section V's values, which go without saying."""
+"""Values that go without saying."""
 
 
 def record_of(frame: pd.DataFrame) -> dict[str, Any]:
@@ -61,7 +64,7 @@ def scenario_text(record: Mapping[str, Any]) -> str:
     """The settings that all rows share."""
     study = record["study"]
     shown = {key: study.get(key) for key in (*SYMBOLS, "fading", "direct_link", "reciprocal")}
-    shown |= {k: study[k] for k, usual in PAPER_GEOMETRY.items() if study.get(k, usual) != usual}
+    shown |= {k: study[k] for k, usual in USUAL.items() if study.get(k, usual) != usual}
     if study.get("group_size") or "group_size" in study["sweep"]:
         del shown["groups"]
     if "group" not in study["architectures"]:

@@ -103,7 +103,7 @@ def legend_below(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
         # Set afterwards, because a legend drops labels that begin with an underscore.
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set_text(figure_text(label))
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = (size / figure.dpi for size in legend.get_window_extent().size)
         if width < COLUMN_INCHES - 0.05 or columns == 1:
             break
         legend.remove()

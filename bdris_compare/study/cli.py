@@ -58,7 +58,6 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
     from ..harness.running import execute, make_plan
     from ..harness.solving import FAILURES
     from ..harness.studyfile import read_study
-    from ..report.summary import format_table
 
     own = ("out", "jobs", "scheduler", "save_solutions", "format", "gap")
     out, jobs, scheduler, saving, style, gap = (options.pop(key) for key in own)
@@ -78,11 +77,21 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
         if source.members:
             tell(f"study {member.name}")
         frame = execute(plan, folder, jobs, scheduler, designs)
-        click.echo(format_table(frame, style, gap), nl=bool(source.members))
+        _show(frame, style, gap, several=bool(source.members))
         if with_report:
             tell(f"report in {write_report(folder)}")
         status |= FAILED * frame["status"].isin(FAILURES).any()
     return int(status)
+
+
+def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
+    from ..report.description import remarks
+    from ..report.summary import format_table
+
+    click.echo(format_table(frame, style, gap), nl=several)
+    if style == "csv":  # It has no place for notes.
+        for remark in remarks(frame):
+            tell(remark)
 
 
 @commands.command()
@@ -93,13 +102,12 @@ def report(folder: Path, number: int | None, format: str, gap: bool) -> None:
     """Rebuild tables, figures and the page from stored results."""
     from ..harness.folder import load_results, write_report
     from ..harness.store import STORE_NAME
-    from ..report.summary import format_table
 
     within = [] if (folder / STORE_NAME).exists() else sorted(folder.glob(f"*/{STORE_NAME}"))
     if len(within) > 1 and format in ("csv", "json"):
         raise InputError(f"{folder} holds several studies; name one for --format {format}")
     for each in [store.parent for store in within] or [folder]:
-        click.echo(format_table(load_results(each, number), format, gap), nl=bool(within))
+        _show(load_results(each, number), format, gap, several=bool(within))
         tell(f"report in {write_report(each, number)}")
 
 
@@ -122,9 +130,9 @@ def list_solvers(plugins: tuple[str, ...]) -> None:
 @click.option(
     "--timeout",
     type=click.FloatRange(1, 1e6),
-    default=50,
+    default=45,
     metavar="SECONDS",
-    help="The time for checking one solver.  [50]",
+    help="The time for checking one solver.  [45]",
 )
 def check(targets: tuple[str, ...], timeout: float) -> int:
     """Tell whether solvers are fit to compare, and how to mend them."""

@@ -68,7 +68,7 @@ solving = _flags(
     _flag("--tolerance", "TOL", "The violation past which a solve is infeasible.  [1e-6]"),
     click.option("--jobs", type=click.IntRange(min=1), metavar="J", help="Workers.  [all cores]"),
     _flag("--timeout", "SECONDS", "A hard limit on one solve.  [none]"),
-    _flag("--memory-gb", "GB", "A limit on one worker.  [its share of 80% of the memory]"),
+    _flag("--memory-gb", "GB", "A limit on one worker.  [until the machine is nearly full]"),
     _flag("--scheduler", "ADDRESS", "Run on this Dask scheduler."),
     _flag("--out", "DIR", "Store results there, and reuse those it has."),
     _flag("--save-solutions", "DIR", "Write each solver's designs, in the form that score reads."),
