@@ -1,0 +1,114 @@
+"""Helpers that several test files share."""
+
+import itertools
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import strategies as st
+
+from bdris_compare import Architecture, Mode, Scenario
+from bdris_compare.study.cli import main
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[1]
+CASES = list(itertools.product(Mode, Architecture))
+COMMAND = [sys.executable, "-m", "bdris_compare.study"]
+TINY = {"cells": 4, "groups": 2, "modes": "reflective", "architectures": "single", "trials": 2}
+
+PLUGIN = """\
+import ctypes, os, sys, time
+from dataclasses import dataclass
+from pathlib import Path
+import numpy as np
+from bdris_compare import Solution, Solver, register
+"""
+SOLVER = '''
+@register({name!r})
+@dataclass(frozen=True)
+class Solver{number}(Solver):
+    """Identity surface with a random precoder."""
+
+    pause: float = 0.0
+
+    def solve(self, problem, rng):
+        time.sleep(self.pause)
+        share = {{"reflective": 1.0, "transmissive": 0.0, "hybrid": 0.5}}[problem.case.mode]
+        w = rng.standard_normal((problem.antennas, problem.users))
+        w *= np.sqrt(problem.power) / np.linalg.norm(w)
+        phi_r = np.sqrt(share) * np.eye(problem.cells)
+        phi_t = np.sqrt(1 - share) * np.eye(problem.cells)
+{twist}
+        return Solution(w, phi_r, phi_t)
+'''
+
+
+def plugin(path="plugin.py", **twists):
+    """Write a file with a feasible solver for each name, changed by that name's lines of code."""
+    solvers = [
+        SOLVER.format(name=name, number=number, twist=textwrap.indent(twist, " " * 8))
+        for number, (name, twist) in enumerate(twists.items())
+    ]
+    Path(path).write_text(PLUGIN + "".join(solvers), encoding="utf-8")
+    return str(path)
+
+
+def flags(**settings):
+    return [f"--{key.replace('_', '-')}={value}" for key, value in settings.items()]
+
+
+def command(*arguments, **options):
+    """Run the command line in a process of its own."""
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def in_process(capfd, *arguments):
+    """Run the command line here, which is quicker. Returns its status, stdout and stderr."""
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stopped:  # noqa: PT012
+        patch.setattr(sys, "argv", ["bdris-compare", *map(str, arguments)])
+        main()
+    return stopped.value.code or 0, *capfd.readouterr()
+
+
+def numbers(frame):
+    """The rows without what may differ between runs."""
+    kept = ["solver", "mode", "architecture", "point", "trial", "status", "sum_rate", "violation"]
+    return pd.DataFrame(frame[kept].to_dict("list")).sort_values(kept[:5], ignore_index=True)
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited state never came"
+        time.sleep(0.05)
+
+
+@st.composite
+def problems(draw, reciprocal=False):
+    """Small problems of every case and shape, with or without weights and a direct link."""
+    groups, size = draw(st.integers(1, 3)), draw(st.integers(1, 7))
+    front, back = draw(st.integers(1, 3)), draw(st.integers(1, 3))
+
+    def each(values):
+        return draw(st.lists(st.sampled_from(values), min_size=front + back, max_size=front + back))
+
+    scenario = Scenario(
+        cells=groups * size,
+        groups=groups,
+        antennas=draw(st.integers(1, 4)),
+        reflective_users=front,
+        transmissive_users=back,
+        power_dbm=draw(st.sampled_from([-5, 10, 35])),
+        noise_dbm=each([-80, -74]),
+        weights=each([1, 0.5, 3]) if draw(st.booleans()) else 1,
+        fading=draw(st.sampled_from(["rayleigh", "rician"])),
+        direct_link=draw(st.booleans()),
+        reciprocal=reciprocal,
+    )
+    return scenario.problem(*draw(st.sampled_from(CASES)), scenario.draw(draw(st.integers(0, 999))))

@@ -1,0 +1,182 @@
+"""Each fault here is real: signals are sent, processes crash, and writes are refused."""
+
+import json
+import os
+import resource
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from support import COMMAND, TINY, command, flags, numbers, plugin, until
+
+from bdris_compare import InputError, load_results, run_study
+
+HOLD_THE_LOCK = "ctypes.PyDLL(None).sleep(600)"
+GATED = f"""\
+with open('calls', 'a') as calls: print(os.getpid(), file=calls)
+if len(Path('calls').read_text().split()) > 12 and not Path('open').exists():
+    Path(f'stuck-{{os.getpid()}}').touch()
+    {HOLD_THE_LOCK}"""
+LONG = {**TINY, "trials": 40, "solvers": "mine"}
+
+
+def on_trial(trial, action):
+    return (
+        "from bdris_compare import Scenario\n"
+        f"if problem.bs_to_surface[0, 0] == Scenario(cells=4).draw({trial}).bs_to_surface[0, 0]:\n"
+        f"    {action}"
+    )
+
+
+def alive(processes):
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            found += [process] * (process.status() != psutil.STATUS_ZOMBIE)
+    return found
+
+
+@contextmanager
+def started(*arguments):
+    process = subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+def test_a_hang_crash_exit_or_memory_hog_costs_one_row():
+    file = plugin(
+        hangs=on_trial(1, HOLD_THE_LOCK),
+        segfaults=on_trial(1, "ctypes.string_at(0)"),
+        exits=on_trial(1, "os._exit(7)"),
+        hogs=on_trial(1, "hoard = [np.ones(2**23) for _ in range(24)]; time.sleep(600)"),
+        prints="print('{noise'); os.write(1, b'\\xff from C')",
+    )
+    Path(file).write_text(
+        Path(file).read_text() + "\nprint('at import'); ctypes.CDLL(None).printf(b'too')"
+    )
+    settings = TINY | {"trials": 3, "solvers": "hangs,segfaults,exits,hogs,prints"}
+    limits = flags(timeout=4, memory_gb=0.5, out="out", format="json")
+    done = command("table", "--plugin", file, *flags(**settings), *limits)
+    assert done.returncode == 1
+    assert [row["ok"] for row in json.loads(done.stdout)["rows"]] == [2, 2, 2, 2, 3]
+    assert "4 failed, tracebacks in out/tracebacks.txt" in done.stderr
+    failed = pd.read_csv("out/results.csv").query("status != 'ok'")
+    assert list(failed["status"]) == ["timeout", "error", "error", "error"]
+    for reason, cause in zip(failed["reason"], ["4 s", "SIGSEGV", "code 7", "memory"], strict=True):
+        assert cause in reason
+    assert Path("out/tracebacks.txt").read_text().count('plugin.py", line') >= 2
+
+
+def test_a_crash_in_the_warm_up_costs_no_row():
+    file = plugin(mine="if problem.cells < 32: os._exit(1)")
+    frame = run_study(plugins=file, solvers="mine", **TINY | {"cells": 32})
+    assert list(frame["status"]) == ["ok", "ok"]
+
+
+def test_compilation_does_not_count_against_the_time_limit(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+    frame = run_study(solvers="joint-lbfgs", timeout=1, jobs=1, **TINY)
+    assert list(frame["status"]) == ["ok", "ok"]
+
+
+def test_a_timeout_ends_the_solvers_own_children():
+    twist = "import subprocess; child = subprocess.Popen(['sleep', '600'])"
+    file = plugin(
+        mine=on_trial(0, f"{twist}; Path('pid').write_text(str(child.pid)); child.wait()")
+    )
+    assert list(run_study(plugins=file, solvers="mine", timeout=1, **TINY)["status"]) == [
+        "timeout",
+        "ok",
+    ]
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int(Path("pid").read_text()))
+        until(lambda: not alive([child]), 20)
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_leaves_no_worker_and_goes_on_to_the_same_rows(blow):
+    arguments = ["table", "--plugin", plugin(mine=GATED), *flags(jobs=2, out="out", **LONG)]
+    with started(*COMMAND, *arguments) as process:
+        until(lambda: len(list(Path().glob("stuck-*"))) == 2 and len(load_results("out")) >= 8)
+        with pytest.raises(InputError, match="in use by another run"):
+            run_study(out="out", **TINY)
+        family = psutil.Process(process.pid).children(recursive=True)
+        (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)
+        err = process.communicate(timeout=60)[1]
+        until(lambda: not alive(family), 20)
+    if blow == signal.SIGINT:
+        assert process.returncode == 130
+        assert "Traceback" not in err
+    kept = len(load_results("out"))
+    Path("open").touch()
+    assert f"({kept} reused, {40 - kept} new)" in command(*arguments).stderr
+    assert numbers(load_results("out")).equals(numbers(run_study(plugins="plugin.py", **LONG)))
+
+
+def test_a_full_disk_gets_one_line_and_loses_nothing():
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+
+    arguments = ["table", "--plugin", plugin(mine=""), *flags(out="out", **LONG)]
+    done = command(*arguments, preexec_fn=small_disk)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "disk" in done.stderr
+    assert 0 < len(load_results("out")) < 40
+    assert command(*arguments).returncode == 0
+    assert numbers(load_results("out")).equals(numbers(run_study(plugins="plugin.py", **LONG)))
+
+
+def stored_rows():
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect("file:out/results.sqlite?mode=ro", uri=True)) as db,
+    ):
+        return db.execute("SELECT count(*) FROM solves").fetchone()[0]
+    return 0
+
+
+def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed():
+    distributed = pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    dask = sys.executable, "-m", "dask"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    worker = *dask, "worker", address, "--nthreads", "1", *local
+    Path("kit.py").write_text("SHARE = 0.5")
+    file = plugin(mine="import kit; w *= kit.SHARE", crashes=on_trial(3, "ctypes.string_at(0)"))
+    settings = LONG | {"solvers": "mine[pause=0.1],crashes"}
+    expected = numbers(run_study(plugins=file, **settings))
+    with (
+        started(*dask, "scheduler", "--port", address.split(":")[-1], *local),
+        started(*worker) as survivor,
+        started(*worker, "--no-nanny") as victim,
+        distributed.Client(address, timeout=60) as client,
+    ):
+        client.wait_for_workers(2, timeout=60)
+        with started(
+            *COMMAND, "table", "--plugin", file, *flags(scheduler=address, out="out", **settings)
+        ) as run:
+            until(lambda: stored_rows() >= 10)
+            family = psutil.Process(victim.pid).children(recursive=True)
+            victim.kill()
+            assert stored_rows() < 80
+            # The workers of a real cluster do not see the user's files either.
+            Path(file).unlink()
+            Path("kit.py").unlink()
+            assert "79 ok, 1 error" in run.communicate(timeout=120)[1]
+        until(lambda: not alive(family), 20)
+        left = alive(psutil.Process(survivor.pid).children(recursive=True))
+        assert not [process for process in left if "LokyProcess" in " ".join(process.cmdline())]
+    assert numbers(load_results("out")).equals(expected)

@@ -1,0 +1,199 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from bdris_algorithms.golden_section import best_split, sweep
+from bdris_algorithms.manifold_cg import descend
+from bdris_baselines.sdr import Contractions, Sdr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import block_diag, sqrtm
+from support import problems
+
+from bdris_compare import Scenario, effective_channel, evaluate
+from bdris_compare.model.arrays import adjoint, complex_normal
+from bdris_compare.model.unitary import haar
+from bdris_compare.optim import ascent, small, stiefel
+from bdris_compare.optim.fractional import SurfaceObjective, random_start, surface_factors
+from bdris_compare.optim.precoders import auxiliaries, best_precoder
+from bdris_compare.optim.reduction import needs_symmetry, reduce_symmetric
+from bdris_compare.optim.uplink import downlink_precoder
+
+
+def first_step(problem):
+    """The objective of the first surface step, and the design that it starts from."""
+    design = random_start(problem, np.random.default_rng(0))
+    reduced = design.reduced
+    _, amplitudes, tau = auxiliaries(
+        reduced.channel(design.surface), design.precoder, reduced.weights
+    )
+    arrays = reduced.users, reduced.incident, reduced.direct, design.precoder, amplitudes, tau
+    return SurfaceObjective(*surface_factors(*arrays)), design
+
+
+def cost(objective, surface):
+    left, right, offset = objective
+    return np.linalg.norm(offset + (adjoint(left) @ surface @ right).sum(0)) ** 2
+
+
+def test_small_algebra_is_numpys():
+    rng = np.random.default_rng(0)
+    a, b, out = complex_normal(rng, 3, 3, 3)
+    for kernel, expected in (
+        (small.product, a @ b),
+        (small.adjoint_product, adjoint(a) @ b),
+        (small.product_adjoint, a @ adjoint(b)),
+    ):
+        kernel(out, a, b)
+        assert out == pytest.approx(expected)
+    assert small.inner(a, b) == pytest.approx(np.vdot(a, b).real)
+    positive = a @ adjoint(a) + np.eye(3)
+    expected = np.linalg.inv(positive)
+    small.invert_positive(positive)
+    assert positive == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 1), (4, 4), (8, 3)])
+def test_a_projected_vector_is_tangent_and_retracts_as_the_paper_says(shape):
+    rng = np.random.default_rng(0)
+    point, vector = haar(rng, *shape), complex_normal(rng, *shape)
+    square = np.empty((shape[1],) * 2, complex)
+    stiefel.project(point, vector, square)
+    assert adjoint(point) @ vector + adjoint(vector) @ point == pytest.approx(0 * square)
+    vector /= np.linalg.norm(vector)
+    moved = point + vector
+    expected = moved @ np.linalg.inv(sqrtm(np.eye(shape[1]) + adjoint(vector) @ vector))
+    stiefel.retract_polar(moved, square, np.empty_like(moved))
+    assert moved == pytest.approx(expected, abs=1e-12)
+
+
+@given(problems())
+def test_reduced_coordinates_give_the_channel_of_the_expanded_surface(problem):
+    design = random_start(problem, np.random.default_rng(0))
+    surface = haar(np.random.default_rng(1), *design.surface.shape)
+    solution = design.reduced.solution(design.precoder, surface)
+    whitened = (
+        effective_channel(problem, solution) * np.sqrt(problem.power / problem.noise)[:, None]
+    )
+    assert design.reduced.channel(surface) == pytest.approx(whitened)
+    assert evaluate(problem, solution).violation < 1e-12
+
+
+@given(st.booleans().flatmap(problems))
+def test_joint_gradient_matches_finite_differences_and_duality_holds(problem):
+    rng, symmetric = np.random.default_rng(0), needs_symmetry(problem)
+    reduced = reduce_symmetric(problem) if symmetric else random_start(problem, rng).reduced
+    land = ascent.Landscape(
+        reduced.users, reduced.incident, reduced.direct, reduced.weights, symmetric
+    )
+    groups, rows, users = reduced.users.shape
+    frames = haar(rng, groups, rows, rows if symmetric else reduced.incident.shape[1])
+    amplitudes = np.sqrt(rng.dirichlet(np.ones(users)))
+    point = np.concatenate([frames.ravel(), amplitudes])
+    gradient, scales = np.empty_like(point), np.empty(2 * len(point))
+    rate = ascent.rate_and_gradient(land, point, gradient, scales)
+
+    direction = np.concatenate([complex_normal(rng, frames.size), rng.standard_normal(users)])
+    d_frames, d_amplitudes = ascent.unpack(land, direction)
+    for frame, tangent in (
+        *zip(frames, d_frames, strict=True),
+        (amplitudes[:, None], d_amplitudes),
+    ):
+        overlap = adjoint(frame) @ tangent
+        tangent -= frame @ (overlap + adjoint(overlap)) / 2
+
+    def along(length):
+        moved = np.empty_like(point)
+        ascent.move(land, moved, point, length, direction)
+        return ascent.rate_and_gradient(land, moved, np.empty_like(point), scales)
+
+    slope = (along(1e-6) - along(-1e-6)) / 2e-6
+    assert np.vdot(gradient, direction).real == pytest.approx(slope, rel=1e-4, abs=1e-6)
+
+    surface = ascent.blocks_of(land, frames)
+    solution = reduced.solution(downlink_precoder(reduced.channel(surface), amplitudes), surface)
+    assert evaluate(problem, solution).sum_rate == pytest.approx(rate / np.log(2))
+    assert evaluate(problem, solution).violation < 1e-12
+
+
+def test_surface_objective_is_the_papers_quadratic_with_its_gradient():
+    objective, design = first_step(Scenario(cells=6, groups=3).problem("reflective", "group"))
+    left, right, offset = objective
+    h, g = left.reshape(6, -1), right.reshape(6, -1)
+    x, y, z = g @ -adjoint(offset) @ adjoint(h), g @ adjoint(g), h @ adjoint(h)
+    phi = block_diag(*design.surface)
+    papers = np.trace(phi @ y @ adjoint(phi) @ z).real - 2 * np.trace(phi @ x).real
+    assert cost(objective, design.surface) - np.linalg.norm(offset) ** 2 == pytest.approx(papers)
+
+    gradient, step = (
+        np.empty_like(design.surface),
+        complex_normal(np.random.default_rng(0), 3, 2, 2),
+    )
+    small.cascade_gradient(
+        gradient, left, small.cascade(left, design.surface, right, offset), right
+    )
+    rise = cost(objective, design.surface + 1e-6 * step) - cost(
+        objective, design.surface - 1e-6 * step
+    )
+    assert 2 * np.vdot(gradient, step).real == pytest.approx(rise / 2e-6, rel=1e-6)
+
+
+@pytest.mark.parametrize(("users", "antennas"), [(2, 4), (4, 2), (1, 1)])
+@pytest.mark.parametrize("strength", [0.3, 30], ids=["tight budget", "slack budget"])
+def test_precoder_step_is_the_optimum_of_its_convex_problem(users, antennas, strength):
+    rng = np.random.default_rng(0)
+    channel, tau = strength * complex_normal(rng, users, antennas), complex_normal(rng, users)
+    amplitudes = 1 + rng.random(users)
+    w = cp.Variable((antennas, users), complex=True)
+    error = cp.norm((tau.conj()[:, None] * channel) @ w - np.diag(amplitudes), "fro")
+    optimum = cp.Problem(cp.Minimize(error), [cp.norm(w, "fro") <= 1]).solve(cp.SCS, eps=1e-9)
+    w.value = best_precoder(channel, amplitudes, tau)
+    assert np.linalg.norm(w.value) <= 1 + 1e-12
+    assert error.value == pytest.approx(optimum, abs=1e-6)
+
+
+@pytest.mark.parametrize("mode", ["reflective", "hybrid"])
+@pytest.mark.parametrize("architecture", ["group", "full"])
+def test_conjugate_gradients_reach_the_exact_convex_surface_step(mode, architecture):
+    problem = Scenario().problem(mode, architecture)
+    objective, design = first_step(problem)
+    relaxation = Sdr(accuracy=1e-6).relaxation(problem, None)
+    assert isinstance(relaxation, Contractions)
+    optimum, (dilated,) = relaxation.relax(objective, None)
+    assert cost(objective, dilated) == pytest.approx(optimum, abs=1e-6)
+    surface = descend(*objective, design.surface, 3000, 200, 1e-14)
+    assert cost(objective, surface) == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize(("mode", "groups"), [("reflective", 8), ("hybrid", 8), ("hybrid", 4)])
+def test_the_lifted_value_is_a_close_lower_bound(mode, groups):
+    problem = Scenario(cells=8, groups=groups, direct_link=True).problem(mode, "group")
+    objective, design = first_step(problem)
+    rng = np.random.default_rng(0)
+    bound, candidates = Sdr(accuracy=1e-5).relaxation(problem, rng).relax(objective, None)
+    starts = haar(rng, 10, *design.surface.shape)
+    descended = min(cost(objective, descend(*objective, s, 500, 50, 1e-13)) for s in starts)
+    rounded = min(cost(objective, candidate) for candidate in candidates)
+    assert bound <= min(descended, rounded)
+    assert rounded - bound < 0.02 * (cost(objective, design.surface) - bound)
+
+
+@given(st.floats(-5, 5), *[st.sampled_from([0, 1e-4, 0.3, 1, 4])] * 2)
+def test_golden_section_is_as_good_as_a_fine_grid(excess, chi_r, chi_t):
+    def objective(alpha):
+        return excess * alpha - 2 * chi_t * np.sqrt(alpha) - 2 * chi_r * np.sqrt(1 - alpha)
+
+    reflected, transmitted = best_split(excess, float(chi_r), float(chi_t))
+    assert reflected**2 + transmitted**2 == pytest.approx(1, abs=1e-15)
+    assert objective(min(transmitted**2, 1)) <= objective(np.linspace(0, 1, 100_001)).min() + 1e-9
+
+
+def test_a_vanishing_chi_puts_all_the_energy_on_the_other_side():
+    assert best_split(0.5, 1.0, 0.0) == (1, 0)
+    assert best_split(-0.5, 0.0, 1.0) == (0, 1)
+
+
+def test_both_single_connected_steps_agree():
+    objective, design = first_step(Scenario(cells=8).problem("hybrid", "single"))
+    by_search = sweep(*objective, design.surface, 500, 1e-13)
+    by_gradient = descend(*objective, design.surface, 500, 50, 1e-13)
+    assert cost(objective, by_search) == pytest.approx(cost(objective, by_gradient), abs=1e-8)
