@@ -1,0 +1,35 @@
+"""What the harness itself costs."""
+
+import tempfile
+from pathlib import Path
+
+from measuring import header, row, table_command
+
+TRIVIAL = Path(__file__).with_name("trivial_solver.py")
+
+
+def two_workers() -> None:
+    study = "--solvers", "manifold-cg,joint-lbfgs", "--trials"
+    table_command(*study, 1)  # Compiles.
+    one, two = (table_command(*study, 200, "--jobs", jobs).seconds for jobs in (1, 2))
+    header("`--jobs 1`", "`--jobs 2`", "speed-up")
+    row(f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}")
+
+
+def overhead() -> None:
+    header("solves", "jobs", "whole command", "ms a solve", "parent's memory")
+    for solves, jobs in ((10_000, 1), (10_000, 2), (100_000, 2)):
+        trials = -(-solves // 9)
+        with tempfile.TemporaryDirectory() as out:
+            usage = table_command(
+                *("--plugin", TRIVIAL, "--solvers", "trivial"),
+                *("--trials", trials, "--jobs", jobs, "--out", out),
+            )
+        each = 1e3 * usage.seconds / (9 * trials)
+        row(
+            f"{9 * trials:,}",
+            jobs,
+            f"{usage.seconds:.1f} s",
+            f"{each:.2f}",
+            f"{usage.parent_mb:.0f} MB",
+        )

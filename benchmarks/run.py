@@ -1,0 +1,35 @@
+"""Every measurement of docs/performance.md: `python benchmarks/run.py [PART ...]`."""
+
+import os
+import sys
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import harness
+import scale
+import speed
+
+from bdris_compare.harness.environment import environment
+
+PARTS = {
+    "speed": speed.against_the_yardstick,
+    "scale": scale.growth,
+    "large": scale.large_systems,
+    "jobs": harness.two_workers,
+    "overhead": harness.overhead,
+}
+
+
+def main() -> None:
+    chosen = sys.argv[1:] or list(PARTS)
+    if not set(chosen) <= set(PARTS):
+        sys.exit(f"the parts are {', '.join(PARTS)}")
+    print(environment())
+    for name in chosen:
+        print(f"\n## {name}\n")
+        PARTS[name]()
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()
