@@ -40,4 +40,4 @@ for a = 1:3
     out.(['Phi_r_' name]) = Phi;
     out.(['runtime_' name]) = seconds;
 end
-save('-v7', 'my_solutions.mat', '-struct', 'out');
+save('my_solutions.mat', '-v7', '-struct', 'out');

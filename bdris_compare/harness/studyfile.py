@@ -85,10 +85,10 @@ def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
     if not document:
         raise InputError("the file sets nothing; was it saved?")
     settings = _plain_keys(document)
-    version = settings.pop("format_version", 1)
-    if not isinstance(version, int | float):
+    version = str(settings.pop("format_version", 1))
+    if not version.replace(".", "", 1).isdecimal():
         raise InputError(f"format_version should be a number, not {version!r}")
-    require_known_format(version, STUDY_FORMAT)
+    require_known_format(float(version), STUDY_FORMAT)
     require_known_keys(settings, (*KEYS, "scenario", "studies", "format_version"), "the study")
     for table in ("scenario", "sweep"):
         if not isinstance(settings.get(table, {}), dict):

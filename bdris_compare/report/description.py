@@ -79,7 +79,7 @@ def scenario_text(record: Mapping[str, Any]) -> str:
 
 def remarks(frame: pd.DataFrame) -> list[str]:
     """What a reader must know about declined, failed and unevenly timed solves."""
-    record, notes = record_of(frame), []
+    record, notes = record_of(frame), hardware_warning(frame)
     for solver, rows in frame.groupby("solver", sort=False):
         declined = rows[rows["status"] == "unsupported"]
         if len(declined) == len(rows):
@@ -98,7 +98,7 @@ def remarks(frame: pd.DataFrame) -> list[str]:
             )
     if record.get("unfinished"):
         notes.append(f"The run is unfinished: {counted(record['unfinished'], 'solve')} to go.")
-    return notes + hardware_warning(frame)
+    return notes
 
 
 def hardware_warning(frame: pd.DataFrame) -> list[str]:

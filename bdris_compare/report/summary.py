@@ -97,7 +97,7 @@ def paired_table(frame: pd.DataFrame) -> Table:
             row.solver,
             row.against,
             row.verdict,
-            with_interval(row.difference, row.ci95),
+            with_interval(row.difference, row.ci95, "z.4f"),
             _number(100 * row.win_rate, ".0f", "%"),
             _number(100 * row.tie_rate, ".0f", "%"),
             str(row.draws),
@@ -131,16 +131,15 @@ def _by_case(
 
 def _rate_cell(row: Any) -> str:
     if row.ok:
-        text = with_interval(row.sum_rate, row.sum_rate_ci95) + MARKS[row.mark]
+        spec = ".2e" if 0 < row.sum_rate < 0.01 else ".3f"
+        text = with_interval(row.sum_rate, row.sum_rate_ci95, spec) + MARKS[row.mark]
         return Strong(text) if row.mark else text
     if row.infeasible:
         return f"infeasible ({row.infeasible_sum_rate:.3g})  "
     return "error  " if row.error else "timeout  "
 
 
-def with_interval(mean: float, half: float, spec: str = "z.3f") -> str:
-    if 0 < abs(mean) < 5e-3 and not half > 5e-3:
-        spec = ".1e"
+def with_interval(mean: float, half: float, spec: str) -> str:
     return _number(mean, spec) + ("" if math.isnan(half) else f" ± {half:{spec}}")
 
 
