@@ -31,7 +31,7 @@ def table_command(*arguments: object) -> Usage:
         with suppress(psutil.Error):
             parent = max(parent, process.memory_info().rss)
             worker = max([worker, *(child.memory_info().rss for child in process.children())])
-        time.sleep(0.1)
+        time.sleep(0.2)
     if process.returncode:
         raise RuntimeError(f"{command} ended with status {process.returncode}")
     return Usage(time.perf_counter() - began, parent / 1e6, worker / 1e6)

@@ -51,6 +51,7 @@ class Job:
 
 
 _draw = functools.lru_cache(maxsize=1)(Scenario.draw)
+_last_bound: dict[object, float] = {}
 
 
 def run_job(
@@ -90,7 +91,7 @@ def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
         "reason": None if feasible else f"{max(parts, key=parts.__getitem__)} past the tolerance",
         "sum_rate": score.sum_rate,
         "violation": score.violation,
-        "upper_bound": upper_bound(problem),
+        "upper_bound": _shared_bound(problem),
         **parts,
         "iterations": len(history) - 1 if len(history) else None,
         "stop_reason": None if solution.stop_reason is None else str(solution.stop_reason),
@@ -98,6 +99,16 @@ def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
         "history": history.astype("<f8").tobytes(),
         "solution": pack_solution(problem, solution) if job.keep_solution else None,
     }
+
+
+def _shared_bound(problem: Problem) -> float:
+    """Consecutive jobs differ mostly in solver and architecture, which the bound ignores."""
+    fields = [value for name, value in vars(problem).items() if name != "case"]
+    key = tuple((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in fields)
+    if key not in _last_bound:
+        _last_bound.clear()
+        _last_bound[key] = upper_bound(problem)
+    return _last_bound[key]
 
 
 def _plain(value: Any) -> Any:

@@ -88,6 +88,13 @@ class Problem:
                 f"it must be NxK, {self.antennas}x{self.users}"
             )
 
+    def __copy__(self) -> "Problem":
+        twin = object.__new__(Problem)
+        # Views, because even a read-only array can be given another shape.
+        fields = vars(self).items()
+        vars(twin).update({k: v.view() if isinstance(v, np.ndarray) else v for k, v in fields})
+        return twin
+
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Through the constructor, so that a copy's arrays are read-only too.
         return Problem, tuple(vars(self).values())
@@ -128,4 +135,4 @@ def per_user(values: ArrayLike, users: int, name: str) -> Array:
     array = np.asarray(values, dtype=float).ravel()
     if array.size not in (1, users):
         raise InputError(f"{name} has {array.size} values; give one, or {users} (one a user)")
-    return frozen(np.broadcast_to(array, users), float, name)
+    return frozen(np.full(users, array), float, name)

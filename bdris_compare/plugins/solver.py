@@ -36,4 +36,4 @@ def refusal(solver: Solver, problem: Problem) -> str | None:
         answer = None if answer[0] else answer[-1] or False
     if isinstance(answer, str):
         return answer or None
-    return None if answer is None or answer else "declined without a reason"
+    return None if answer is None or answer else "no reason given"
