@@ -1,4 +1,5 @@
 import os
+import sys
 
 # Tests run two at a time, on matrices too small for threads to help.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +18,7 @@ def private_registry_and_folder(tmp_path, monkeypatch):
     """What a test registers or writes stays with that test."""
     registry.discover()
     monkeypatch.setattr(registry, "solvers", dict(registry.solvers))
+    monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.chdir(tmp_path)
     yield
     files.origins.clear()

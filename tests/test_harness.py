@@ -167,6 +167,18 @@ def test_bad_input_gets_one_line_before_any_work(capfd, arguments, cause):
     assert not Path("out").exists()
 
 
+def test_a_plugin_gets_its_own_helper_or_is_refused():
+    files = {}
+    for name, share in (("weak", 0.1), ("strong", 1.0)):
+        Path(name).mkdir()
+        Path(name, "util.py").write_text(f"SHARE = {share}")
+        files[name] = plugin(f"{name}/solver.py", **{name: "import util; w *= util.SHARE"})
+    weak, strong = (run_study(plugins=f, solvers=n, **TINY)["sum_rate"] for n, f in files.items())
+    assert strong.mean() > 10 * weak.mean()
+    with pytest.raises(InputError, match=r"each import a different util\.py"):
+        run_study(plugins=list(files.values()), solvers="weak,strong", **TINY)
+
+
 def test_a_copied_class_that_kept_its_name_is_a_duplicate():
     Path("twice.py").write_text(PLUGIN + 2 * SOLVER.format(name="mine", number=0, twist=""))
     with pytest.raises(InputError, match="duplicate solver name 'mine'"):

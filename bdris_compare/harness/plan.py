@@ -14,7 +14,7 @@ from ..model.cases import Case
 from ..model.errors import InputError
 from ..model.limits import require_within
 from ..plugins.choices import Code, checked_options
-from ..plugins.files import Plugin
+from ..plugins.files import Plugin, require_distinct_helpers
 from ..plugins.registry import solver_names
 from ..plugins.sources import digest, framework_digest
 from .environment import environment
@@ -74,6 +74,9 @@ class Plan:
             named = {choice.name for choice in choices}
             choices += [SolverChoice(name=n) for n in dict.fromkeys(joining) if n not in named]
         self.solvers = [self._solver(choice) for choice in choices]
+        self.codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
+        self.plugins = list({c.plugin.path: c.plugin for c in self.codes if c.plugin}.values())
+        require_distinct_helpers(self.plugins)
         self.entrants = self.solvers + [self._outside(path) for path in setup.study.solutions]
         self._require_distinct_labels()
         self.series = list(self._series())
@@ -190,16 +193,13 @@ class Plan:
             "solutions": [str(Path(path).expanduser().resolve()) for path in study.solutions],
             "sweep": {key: _distinct([v[key] for v in values]) for key in study.sweep},
         }
-        codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
         return {
             "format_version": RECORD_FORMAT,
             "name": setup.source.name,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "study": settings,
-            "code": {code.name: code.digest for code in codes},
-            "plugins": [
-                asdict(p) for p in {c.plugin.path: c.plugin for c in codes if c.plugin}.values()
-            ],
+            "code": {code.name: code.digest for code in self.codes},
+            "plugins": [asdict(plugin) for plugin in self.plugins],
             "checksums": self.checksums,
             "notes": setup.notes,
             "environment": {**environment(), "jobs": jobs},

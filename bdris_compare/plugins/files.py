@@ -4,6 +4,7 @@ import hashlib
 import importlib.util
 import sys
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,8 +54,8 @@ class Plugin:
                 del registry.solvers[name]
                 origins.pop(name, None)
         path, before = self._on_disk(), dict(registry.solvers)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
+        # As for a script, what lies beside the file is imported first.
+        sys.path[:] = [str(path.parent), *(p for p in sys.path if p != str(path.parent))]
         module = sys.modules[module_name] = type(sys)(module_name)
         module.__file__ = str(path)
         with registry.importing(self.path):
@@ -81,6 +82,21 @@ class Plugin:
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(text, encoding="utf-8")
         return folder / path.name
+
+
+def require_distinct_helpers(plugins: Iterable[Plugin]) -> None:
+    """Python imports a module name once, so one plugin would silently run the other's helper."""
+    seen: dict[str, Plugin] = {}
+    for plugin in plugins:
+        for name, text in plugin.sources.items():
+            if (
+                name != Path(plugin.path).name
+                and seen.setdefault(name, plugin).sources[name] != text
+            ):
+                raise InputError(
+                    f"{seen[name].path} and {plugin.path} each import a different {name}; "
+                    "rename one of them"
+                )
 
 
 def _text(path: Path) -> str:

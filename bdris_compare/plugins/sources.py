@@ -10,6 +10,7 @@ import site
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 FRAMEWORK = Path(__file__).parents[1]
@@ -85,14 +86,12 @@ def _module_files(parts: list[str], beside: Path, package: str) -> Iterator[Path
 
 def _places(name: str, beside: Path, package: str) -> list[Path]:
     """The file or the folders of the top-level module `name`, if it is one to follow."""
-    try:
-        spec = importlib.util.find_spec(name)
-    except (ImportError, ValueError):
-        spec = None
-    if spec is None:
-        places = [beside / name, beside / f"{name}.py"]
-    else:
-        places = [Path(p) for p in spec.submodule_search_locations or [spec.origin or "-"]]
+    places = [beside / name, beside / f"{name}.py"]
+    # Outside a package, as for a script, what lies beside the file comes first.
+    if package or not (places[1].is_file() or (places[0] / "__init__.py").is_file()):
+        with suppress(ImportError, ValueError):
+            if spec := importlib.util.find_spec(name):
+                places = [Path(p) for p in spec.submodule_search_locations or [spec.origin or "-"]]
     return [place for place in places if place.exists() and _is_followed(name, place, package)]
 
 
