@@ -25,6 +25,8 @@ def claim(folder: Path | None) -> Iterator[Store]:
         with open_store(None, write=True) as store:
             yield store
         return
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; --out takes a folder")
     try:
         require_readable(folder / STORE_NAME)
         if not (folder / STORE_NAME).exists():

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from ..model.cases import Architecture, Case, Mode, require_divisor
+from ..model.cases import Architecture, Case, Choice, Mode, require_divisor
 from ..model.channels import Channels, Fading, fading_link, watts
 from ..model.limits import LIMITS
 from ..model.problem import Problem
@@ -23,6 +23,11 @@ def as_list(value: Any) -> Any:
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def member_of(choice: type[Choice]) -> BeforeValidator:
+    # Not the enum itself: pydantic reads its signature, which differs between Python versions.
+    return BeforeValidator(lambda value: choice(value))
 
 
 Whole = Annotated[int, BeforeValidator(_no_truth_value)]
@@ -65,7 +70,7 @@ class Scenario(BaseModel):
     noise_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] = (-80.0,)
     weights: Annotated[tuple[Weight, ...], BeforeValidator(as_list)] = (1.0,)
     reciprocal: bool = False
-    fading: Annotated[Fading, BeforeValidator(Fading)] = Fading.RAYLEIGH
+    fading: Annotated[Fading, member_of(Fading)] = Fading.RAYLEIGH
     rician_factor_db: Decibels = 5.0
     reference_loss_db: Decibels = 30.0
     path_loss_exponent: Exponent = 2.2

@@ -10,7 +10,7 @@ from ..model.cases import Architecture, Mode
 from ..model.errors import InputError, nearest
 from ..model.limits import LIMITS
 from ..plugins.choices import parse_solver, split_list
-from .scenario import Real, Scenario, Whole, as_list
+from .scenario import Real, Scenario, Whole, as_list, member_of
 
 Spelling = Callable[[str], str]
 """A setting's name as the user wrote it: `--power-dbm` or `power_dbm`."""
@@ -69,11 +69,11 @@ class Study(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     title: str = ""
-    modes: Annotated[tuple[Annotated[Mode, BeforeValidator(Mode)], ...], _some, _list, _ordered] = (
-        tuple(Mode)
+    modes: Annotated[tuple[Annotated[Mode, member_of(Mode)], ...], _some, _list, _ordered] = tuple(
+        Mode
     )
     architectures: Annotated[
-        tuple[Annotated[Architecture, BeforeValidator(Architecture)], ...], _some, _list, _ordered
+        tuple[Annotated[Architecture, member_of(Architecture)], ...], _some, _list, _ordered
     ] = tuple(Architecture)
     solvers: Annotated[tuple[SolverChoice, ...], BeforeValidator(_solver_list)] | None = None
     plugins: Annotated[tuple[str, ...], BeforeValidator(as_paths)] = ()
@@ -83,7 +83,7 @@ class Study(BaseModel):
     tolerance: Positive = 1e-6
     timeout: Positive | None = None
     memory_gb: Positive | None = None
-    channels: Annotated[str, BeforeValidator(str)] | None = None
+    channels: Annotated[str, BeforeValidator(lambda path: str(path))] | None = None
     variables: Annotated[dict[str, str], BeforeValidator(_variables)] = {}
     draw_axis: Annotated[Literal["first", "last", "none"] | None, _lower] = None
     users_as: Orientation = None
