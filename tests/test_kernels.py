@@ -6,7 +6,7 @@ from bdris_algorithms.manifold_cg import descend
 from bdris_baselines.sdr import Contractions, Sdr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import block_diag, sqrtm
+from scipy.linalg import block_diag
 from support import problems
 
 from bdris_compare import Scenario, effective_channel, evaluate
@@ -61,7 +61,8 @@ def test_a_projected_vector_is_tangent_and_retracts_as_the_paper_says(shape):
     assert adjoint(point) @ vector + adjoint(vector) @ point == pytest.approx(0 * square)
     vector /= np.linalg.norm(vector)
     moved = point + vector
-    expected = moved @ np.linalg.inv(sqrtm(np.eye(shape[1]) + adjoint(vector) @ vector))
+    values, basis = np.linalg.eigh(np.eye(shape[1]) + adjoint(vector) @ vector)
+    expected = moved @ (basis / np.sqrt(values)) @ adjoint(basis)
     stiefel.retract_polar(moved, square, np.empty_like(moved))
     assert moved == pytest.approx(expected, abs=1e-12)
 
