@@ -84,10 +84,13 @@ def test_a_crash_in_the_warm_up_costs_no_row():
     assert list(frame["status"]) == ["ok", "ok"]
 
 
-def test_compilation_does_not_count_against_the_time_limit(monkeypatch, tmp_path):
+def test_compiling_costs_no_time_limit_and_changes_no_number(monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
-    frame = run_study(solvers="joint-lbfgs", timeout=1, jobs=1, **TINY)
-    assert list(frame["status"]) == ["ok", "ok"]
+    solvers = "joint-lbfgs,manifold-cg,golden-section"
+    settings = {"solvers": solvers, "architectures": "single", "trials": 2, "timeout": 3, "jobs": 1}
+    fresh, cached = (run_study(**settings) for _ in range(2))
+    assert set(fresh["status"]) == {"ok"}
+    assert numbers(fresh).equals(numbers(cached))
 
 
 def test_a_timeout_ends_the_solvers_own_children():

@@ -29,7 +29,7 @@ def connect(address: str) -> Iterator[Any]:
             '--scheduler needs Dask; install it with pip install ".[cluster]"'
         ) from None
     # Dask logs tracebacks of the faults that are reported here in a line.
-    logger = logging.getLogger("distributed")
+    logger = logging.getLogger("distributed.client")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:

@@ -107,10 +107,17 @@ def move(land: Landscape, out: Array, point: Array, length: float, direction: Ar
 
 @compiled
 def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    """In four running sums, which the processor can advance at once."""
+    p = q = r = s = 0.0
+    for block in range(len(a) // 4):
+        i = 4 * block
+        p += a[i] * b[i]
+        q += a[i + 1] * b[i + 1]
+        r += a[i + 2] * b[i + 2]
+        s += a[i + 3] * b[i + 3]
+    for i in range(len(a) // 4 * 4, len(a)):
+        p += a[i] * b[i]
+    return (p + q) + (r + s)
 
 
 @compiled

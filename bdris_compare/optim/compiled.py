@@ -34,12 +34,12 @@ class _Kernel:
         # Numba's cache overlooks edits to a kernel that is called from another file. The cache is
         # filed under the qualified name, so that is made to depend on the shared kernels.
         function.__qualname__ += f"_{_shared_source_digest()}"
-        # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
-        options = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+        # No fastmath: with it, fresh and cached code round differently, and results would depend
+        # on which worker compiled what.
         try:
-            return numba.njit(function, cache=True, **options)
+            return numba.njit(function, cache=True, error_model="numpy")
         except RuntimeError:  # There is no folder in which the cache may be written.
-            return numba.njit(function, **options)
+            return numba.njit(function, error_model="numpy")
 
 
 @functools.cache
