@@ -225,6 +225,13 @@ def test_an_ambiguous_layout_names_the_flag_that_settles_it(sizes, arrange, sett
     assert_reads_as(links, "channels.mat", **settled)
 
 
+@pytest.mark.parametrize("hint", [{"users_as": "Rows"}, {"direct_as": "row"}, {"draw_axis": "0"}])
+def test_a_misspelled_layout_is_refused_and_not_taken_for_another(hint):
+    save_mat("channels.mat", as_rows(clean()))
+    with pytest.raises(InputError, match=f"{next(iter(hint))} should be"):
+        read_channels("channels.mat", **hint)
+
+
 def test_the_documented_layout_needs_no_flag_when_antennas_and_users_are_as_many():
     links = clean(20, cells=32, antennas=4, transmissive_users=2)
     save_mat("channels.mat", links)

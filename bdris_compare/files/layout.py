@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..model.arrays import shape_text
-from ..model.errors import InputError
+from ..model.errors import InputError, listing
 
 ORIENTATIONS = ("columns", "rows")
+DRAW_AXES = ("first", "last", "none")
 
 
 class Extent(NamedTuple):
@@ -43,6 +44,12 @@ class Hints:
     direct_as: str | None = None
     documented: bool = False
     matlab: bool = False
+
+    def __post_init__(self) -> None:
+        allowed = {"draw_axis": DRAW_AXES, "users_as": ORIENTATIONS, "direct_as": ORIENTATIONS}
+        for name, choices in allowed.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{name} should be {listing(choices)}, not {value!r}")
 
 
 @dataclass(frozen=True)
