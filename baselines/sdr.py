@@ -5,6 +5,7 @@ Elsewhere vec(Φ) is lifted, and a feasible surface is recovered by Gaussian ran
 """
 
 import itertools
+import math
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,16 +39,14 @@ class Sdr(FractionalSolver):
     max_coefficients: int = 200_000
 
     def supports(self, problem: Problem) -> str | None:
-        columns = min(problem.group_size, problem.antennas)
-        if is_exact(problem):
-            count = 4 * problem.users**2 * problem.groups * user_rank(problem)
-            count *= min(columns, problem.users)
+        if shape := exact_shape(problem):
+            count = 4 * problem.users**2 * math.prod(shape)
             if count > self.max_coefficients:
                 return (
                     f"the relaxation has {count:,} coefficients, too large to finish "
                     f"(max_coefficients={self.max_coefficients})"
                 )
-        elif (size := problem.cells * columns + 1) > self.max_lifted_size:
+        elif (size := math.prod(lifted_shape(problem)) + 1) > self.max_lifted_size:
             return (
                 f"the lifted matrix is {size}x{size}, too large to finish "
                 f"(max_lifted_size={self.max_lifted_size})"
@@ -63,22 +62,22 @@ class Sdr(FractionalSolver):
         return design.solution(failed_steps=step.failures, **gap)
 
     def relaxation(self, problem: Problem, rng: np.random.Generator) -> "Contractions | Lifted":
-        columns = min(problem.group_size, problem.antennas)
-        if is_exact(problem):
-            shape = problem.groups, user_rank(problem), min(columns, problem.users)
+        if shape := exact_shape(problem):
             return Contractions(shape, problem.users, self.accuracy)
-        return Lifted((problem.groups, problem.group_size, columns), sides(problem), self, rng)
+        return Lifted(lifted_shape(problem), sides(problem), self, rng)
 
 
-def user_rank(problem: Problem) -> int:
-    """The rank of a group's stacked user channels, at most."""
+def exact_shape(problem: Problem) -> tuple[int, int, int] | None:
+    """Groups × rank(H_g) × rank(G_g W), or None if a block has too few rows for the exact form."""
     size = problem.group_size
-    return min(size, problem.reflective_users) + min(size, problem.transmissive_users)
+    rows = min(size, problem.reflective_users) + min(size, problem.transmissive_users)
+    columns = min(size, problem.antennas, problem.users)
+    return (problem.groups, rows, columns) if sides(problem) * size >= rows + columns else None
 
 
-def is_exact(problem: Problem) -> bool:
-    size = problem.group_size
-    return sides(problem) * size >= user_rank(problem) + min(size, problem.antennas, problem.users)
+def lifted_shape(problem: Problem) -> tuple[int, int, int]:
+    """Of one side's blocks, in reduced coordinates."""
+    return problem.groups, problem.group_size, min(problem.group_size, problem.antennas)
 
 
 @dataclass

@@ -32,7 +32,12 @@ EDGES: dict[str, dict[str, Any]] = {
     "M=1": {"cells": 1, "groups": 1},
     "M=6 in 2 groups": {"cells": 6, "groups": 2},
     "a direct link": {"direct_link": True},
-    "weights": {"weights": (2, 1, 0.5, 1), "noise_dbm": (-80, -77, -83, -80)},
+    "weights": {
+        "reflective_users": 2,
+        "transmissive_users": 2,
+        "weights": (2, 1, 0.5, 1),
+        "noise_dbm": (-80, -77, -83, -80),
+    },
 }
 ADVICE = {
     "feasible": "Return W (NxK) with |W|^2 <= problem.power, and blocks of problem.group_size "
@@ -170,10 +175,7 @@ class _Examination:
         faults, accepted = [], 0
         for name, change in EDGES.items():
             for job, _ in self.sample():
-                scenario = job.scenario.replace(**change)
-                if "weights" in change:
-                    scenario = scenario.replace(reflective_users=2, transmissive_users=2)
-                row = self.attempt(self.job(scenario, job.case))
+                row = self.attempt(self.job(job.scenario.replace(**change), job.case))
                 accepted += row["status"] == "ok"
                 if row["status"] not in ("ok", "unsupported"):
                     faults.append(f"{name}, {job.case}: {_fault(row)}")

@@ -62,6 +62,7 @@ class Plan:
 
     def __init__(self, setup: Setup, overrides: Mapping[str, Any]) -> None:
         self.setup = setup
+        self.checksums: dict[str, str] = {}
         own = as_paths(setup.source.settings.get("plugins", []))
         added = as_paths(overrides.get("plugins") or [])
         for plugin in [*setup.source.recorded_plugins, *map(Plugin.read, own)]:
@@ -81,11 +82,8 @@ class Plan:
         self._require_distinct_labels()
         self.series = list(self._series())
         require_within("solves", len(self.series) * setup.trials)
-        self.checksums = {
-            str(Path(path).expanduser().resolve()): checksum(Path(path).expanduser())
-            for path in (setup.study.channels, *setup.study.solutions)
-            if path
-        }
+        if channels := setup.study.channels:
+            self.checksums[_absolute(channels)] = checksum(_absolute(channels))
         self._compare_with_record()
 
     def _solver(self, choice: SolverChoice) -> Entrant:
@@ -107,7 +105,8 @@ class Plan:
             raise InputError(f"{path} has a solution for none of the study's cases")
         taken = file.label in (entrant.choice.label for entrant in self.solvers)
         choice = SolverChoice(name="", label=f"{file.label} (file)" if taken else file.label)
-        content = digest([checksum(file.path).encode(), framework_digest().encode()])
+        stored = self.checksums[_absolute(path)] = checksum(file.path)
+        content = digest([stored.encode(), framework_digest().encode()])
         return Entrant(choice, file, content, points)
 
     def _require_distinct_labels(self) -> None:
@@ -189,8 +188,8 @@ class Plan:
             **{k: v for k, v in values[0].items() if k not in study.sweep},
             "trials": setup.trials,
             "solvers": [entrant.choice.model_dump() for entrant in self.solvers],
-            "channels": study.channels and str(Path(study.channels).expanduser().resolve()),
-            "solutions": [str(Path(path).expanduser().resolve()) for path in study.solutions],
+            "channels": study.channels and _absolute(study.channels),
+            "solutions": [_absolute(path) for path in study.solutions],
             "sweep": {key: _distinct([v[key] for v in values]) for key in study.sweep},
         }
         return {
@@ -204,6 +203,10 @@ class Plan:
             "notes": setup.notes,
             "environment": {**environment(), "jobs": jobs},
         }
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).expanduser().resolve())
 
 
 def _distinct(values: list[Any]) -> list[Any]:

@@ -76,7 +76,7 @@ def execute(
             tell(note)
         run = begin_run(folder, store, plan, None if client else jobs)
         try:
-            solved, reused = _solve(plan, store, run, client or jobs, bool(saving))
+            solved, reused = _solve(plan, store, run, client, jobs, bool(saving))
         except KeyboardInterrupt:
             if folder:
                 write_derived(folder, store, run, store.frame(run))
@@ -90,8 +90,10 @@ def execute(
     return frame
 
 
-def _solve(plan: Plan, store: Store, run: int, where: Any, keep: bool) -> tuple[int, int]:
-    """`where` is a number of local workers or a Dask client. Returns the counts new and reused."""
+def _solve(
+    plan: Plan, store: Store, run: int, client: Any, jobs: int, keep: bool
+) -> tuple[int, int]:
+    """Solve on the Dask client, if there is one. Returns the counts of new and reused rows."""
     trials, study = plan.setup.trials, plan.setup.study
     distinct = {series.key: series for series in plan.series}
     done = {key: store.finished(key, trials, keep) for key in distinct}
@@ -110,8 +112,7 @@ def _solve(plan: Plan, store: Store, run: int, where: Any, keep: bool) -> tuple[
                         yield Task(key, source, job)
 
     limits = Limits(study.timeout, study.memory_gb)
-    local = isinstance(where, int)
-    rows = run_locally(tasks(), where, limits) if local else run_on_cluster(where, tasks(), limits)
+    rows = run_on_cluster(client, tasks(), limits) if client else run_locally(tasks(), jobs, limits)
     bar = tqdm(total=total, initial=reused, unit="solve", disable=None, leave=False, smoothing=0.02)
     with bar as progress, closing(rows):
         for task, row in rows:

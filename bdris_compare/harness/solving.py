@@ -7,7 +7,7 @@ import random
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,9 +54,7 @@ _draw = functools.lru_cache(maxsize=1)(Scenario.draw)
 _last_bound: dict[object, float] = {}
 
 
-def run_job(
-    job: Job, make: Callable[[], Solver], guard: AbstractContextManager[Any] | None = None
-) -> Row:
+def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[Any]) -> Row:
     """Solve and score. The solver's own code runs inside `guard`; its failures become rows."""
     problem = job.problem()
     rng = solver_rng(job.solver, problem, job.trial, job.seed)
@@ -65,7 +63,7 @@ def run_job(
     np.random.seed(spare)
     random.seed(spare)
     try:
-        with guard or nullcontext():
+        with guard:
             solver, given = make(), copy.copy(problem)
             if reason := refusal(solver, given):
                 return {"status": "unsupported", "reason": reason}

@@ -12,7 +12,7 @@ from ..model.solution import Solution, StopReason
 from ..plugins.solver import Solver
 from .compiled import compiled
 from .options import require_positive
-from .precoders import auxiliaries, best_precoder, mmse_precoder, unit_power
+from .precoders import auxiliaries, best_precoder, mmse_beams, unit_power
 from .reduction import Reduced, reduce, sides, unreduced
 from .small import product
 
@@ -68,7 +68,7 @@ class Design(NamedTuple):
 def start_at(reduced: Reduced, surface: Array) -> Design:
     """A surface with the MMSE precoder."""
     surface = np.ascontiguousarray(surface)
-    return Design(reduced, mmse_precoder(reduced.channel(surface)), surface)
+    return Design(reduced, unit_power(mmse_beams(reduced.channel(surface))), surface)
 
 
 def random_start(problem: Problem, rng: np.random.Generator) -> Design:

@@ -13,10 +13,10 @@ def unit_power(precoder: Array) -> Array:
     return np.ascontiguousarray(precoder / (np.linalg.norm(precoder) or 1.0))
 
 
-def mmse_precoder(channel: Array) -> Array:
-    """The paper's initial precoder, (EᴴE + I)⁻¹Eᴴ scaled to the budget."""
+def mmse_beams(channel: Array) -> Array:
+    """(EᴴE + I)⁻¹Eᴴ."""
     left, values, right = np.linalg.svd(channel, full_matrices=False)
-    return unit_power(adjoint(right) * (values / (values**2 + 1)) @ adjoint(left))
+    return adjoint(right) * (values / (values**2 + 1)) @ adjoint(left)
 
 
 @compiled

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array, adjoint
+from ..model.arrays import Array
 from .compiled import compiled
-from .precoders import unit_power
+from .precoders import mmse_beams, unit_power
 from .small import adjoint_product, invert_positive, product, product_adjoint, scaled
 
 
@@ -55,8 +55,7 @@ def uplink_rate(channel: Array, amplitudes: Array, weights: Array, slopes: Array
 def downlink_precoder(channel: Array, amplitudes: Array) -> Array:
     """The unit-power precoder that gives each user the SINR of the uplink with these amplitudes."""
     sent = abs(amplitudes)[:, None] * channel
-    left, values, right = np.linalg.svd(sent, full_matrices=False)
-    beams = adjoint(right) * (values / (values**2 + 1)) @ adjoint(left)
+    beams = mmse_beams(sent)
     strengths = np.linalg.norm(sent, axis=1)
     served = strengths > 1e-9 * strengths.max()
     beams = beams[:, served] / np.linalg.norm(beams[:, served], axis=0)

@@ -26,11 +26,11 @@ FIGURE_NAMES = ("convergence", "performance-profile", "runtime-vs-", "sum-rate-v
 
 def build_report(frame: pd.DataFrame, folder: Path) -> Path:
     """Returns the path of the page."""
-    record = record_of(frame)
-    tables = {"summary": summary_table(frame, gap=True)}
-    write_text(folder / "summary.csv", csv_text(summarise(frame)))
+    record, summary = record_of(frame), summarise(frame)
+    tables = {"summary": summary_table(frame, summary, gap=True)}
+    write_text(folder / "summary.csv", csv_text(summary))
     if len(pairs := paired(frame)):
-        tables["paired"] = paired_table(frame)
+        tables["paired"] = paired_table(pairs, record)
         write_text(folder / "paired.csv", csv_text(pairs))
     if record["study"]["figure"] == "runtime":
         tables["complexity"] = complexity_table(frame)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..model.errors import InputError, listing
 from .description import rate_name, record_of, remarks, scenario_text, settings
 from .escaping import csv_text
-from .statistics import paired, summarise
+from .statistics import summarise
 from .tables import Block, Strong, Table, as_latex, as_markdown, as_text
 
 TABLE_FORMAT = 1
@@ -24,7 +24,7 @@ def format_table(results: pd.DataFrame, format: str = "text", gap: bool = False)
     `gap` adds each solver's distance below the upper bound; csv and json always have it.
     """
     if format in RENDERERS:
-        return RENDERERS[format](summary_table(results, gap))
+        return RENDERERS[format](summary_table(results, summarise(results), gap))
     if format == "csv":
         return csv_text(summarise(results))
     if format != "json":
@@ -46,8 +46,8 @@ def _caption(record: dict[str, Any]) -> str:
     )
 
 
-def summary_table(frame: pd.DataFrame, gap: bool) -> Table:
-    record, summary = record_of(frame), summarise(frame)
+def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
+    record = record_of(frame)
     notes = [
         "Marks: * best on the common draws (paired, 95%); = tied for best. Only a solver with "
         "every draw ok is marked, and only ok solves are averaged."
@@ -85,12 +85,10 @@ def summary_table(frame: pd.DataFrame, gap: bool) -> Table:
     return Table(_caption(record), header, 2, sections, notes + remarks(frame))
 
 
-def paired_table(frame: pd.DataFrame) -> Table:
+def paired_table(pairs: pd.DataFrame, record: dict[str, Any]) -> Table:
     """Each case's leader against every other solver."""
-    record, pairs = record_of(frame), paired(frame)
-    if len(pairs):
-        leaders = pairs.groupby(["point", "mode", "architecture"])["solver"].transform("first")
-        pairs = pairs[pairs["solver"] == leaders]
+    leaders = pairs.groupby(["point", "mode", "architecture"])["solver"].transform("first")
+    pairs = pairs[pairs["solver"] == leaders]
 
     def cells(row: Any) -> list[str]:
         return [
