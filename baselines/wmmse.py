@@ -10,8 +10,8 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, register, upper_bound
 from bdris_compare.model.arrays import Array, adjoint
+from bdris_compare.model.beams import mmse_beams, unit_power
 from bdris_compare.optim.ascent.streams import IDLE, served_sets
-from bdris_compare.optim.beams import mmse_beams, unit_power
 from bdris_compare.optim.fractional.alternation import Design, FractionalSolver, Stop
 from bdris_compare.optim.fractional.conjugate_gradients import descend
 from bdris_compare.optim.fractional.precoder_step import weighted_precoder, weighted_receivers

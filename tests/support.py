@@ -12,11 +12,12 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-from bdris_compare import Architecture, Mode, Scenario
+from bdris_compare import Architecture, Mode, Objective, Scenario, register
 from bdris_compare.plugins import registry
 from bdris_compare.study.cli import main
 
 DATA = Path(__file__).parent / "data"
+CASE_FILES = DATA / "cases"
 ROOT = Path(__file__).parents[1]
 CASES = list(itertools.product(Mode, Architecture))
 COMMAND = [sys.executable, "-m", "bdris_compare.study"]
@@ -59,6 +60,15 @@ def plugin(path="plugin.py", **twists):
     ]
     Path(path).write_text(PLUGIN + "".join(solvers), encoding="utf-8")
     return str(path)
+
+
+def objective(value, margins=None, **attributes):
+    """Register an objective made of these functions of a link. Returns its name."""
+    body = {"value": lambda _, link: value(link), **attributes}
+    if margins:
+        body["margins"] = lambda _, link: margins(link)
+    register("mine")(type("Mine", (Objective,), body))
+    return "mine"
 
 
 def private_registry(patch):

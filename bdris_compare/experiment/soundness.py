@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..model.beams import trial_links
 from ..model.channels import Channels
 from ..model.errors import InputError, counted
 from ..model.faults import defined_answer, finite_answer, require_repeatable, require_shape
 from ..model.objectives import BUILT_IN_OBJECTIVES
 from ..model.problem import Problem
-from ..optim.beams import trial_links
 from .fingerprints import signature
 from .scenario import Scenario
 from .setup import Setup

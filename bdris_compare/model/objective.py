@@ -35,7 +35,7 @@ class Objective(str, ABC):
         """A number, or an array that is worth its worst entry."""
 
     def margins(self, link: Link) -> Any:
-        """The constraints: numbers without a unit, none of which may be negative."""
+        """The constraints: numbers in any unit, none of which may be negative."""
         return ()
 
     # The rest is internal, and named so that no option is likely to take its place.

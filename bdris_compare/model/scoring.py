@@ -11,6 +11,7 @@ from .cases import Mode
 from .errors import InputError
 from .faults import finite_answer, require_repeatable
 from .link import Link
+from .margins import MarginScales
 from .objectives import BUILT_IN_OBJECTIVES, CHANNEL_GAIN, RECEIVED_POWER, SUM_RATE
 from .problem import Problem
 from .solution import Solution
@@ -42,7 +43,7 @@ class Score:
         channel_gain: ‖E‖²_F.
         max_susceptance: The largest |B_ij| of a reflective reciprocal surface, in siemens.
         objective_value: The value of the problem's objective, in its unit.
-        constraints: max(0, −least margin), of the objective's margins and of the SINR floors.
+        constraints: The largest miss of a margin or an SINR floor, as a share of its limit.
     """
 
     sum_rate: float
@@ -114,6 +115,8 @@ def _judged(problem: Problem, link: Link) -> dict[str, Any]:
             again = finite_answer(objective, method, link)
             require_repeatable(objective, method, answers[-1], again)
     values, margins = answers
+    if (margins < 0).any():
+        margins = margins.ravel() / MarginScales(problem, margins.size).at(link, margins.ravel())
     if problem.min_sinr is not None:
         margins = np.append(margins, link.sinr / problem.min_sinr - 1)
     return {

@@ -14,6 +14,7 @@ class StopReason(StrEnum):
     MAX_ITERATIONS = "max_iterations"
     STEP_FAILED = "step_failed"
     CLOSED_FORM = "closed_form"
+    FLAT = "flat"
 
 
 @dataclass(frozen=True, eq=False)

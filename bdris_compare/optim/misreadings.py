@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Array, adjoint
+from ..model.beams import mmse_beams, unit_power
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.scoring import effective_channel, evaluate
 from ..model.solution import Solution
 from ..model.surfaces import numbers, surface_blocks
-from .beams import mmse_beams, unit_power
 
 DRAWS = 8
 """So many of a case's draws are looked at."""

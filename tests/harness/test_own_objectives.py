@@ -77,7 +77,7 @@ def test_the_link_and_the_score_follow_their_formulas():
             return [1, 3, 2]
 
         def margins(self, link):
-            return [5, -0.25]
+            return [5, link.transmit_power / 8 - 1]
 
     problem = bc.Problem(
         bc.Case("reflective", "single"),
@@ -92,7 +92,9 @@ def test_the_link_and_the_score_follow_their_formulas():
     score = bc.evaluate(problem, bc.Solution(np.array([[1, 2, 1]]), np.ones(1)))
     assert seen["powers"] == pytest.approx(np.array([[1, 4, 1], [2, 8, 2]]))
     assert (*seen["sinr"], seen["power"]) == pytest.approx((1 / 6, 8 / 5, 6))
-    assert (score.objective_value, score.constraints, score.violation) == (3, 0.25, 0.25)
+    assert (score.objective_value, score.constraints, score.violation) == pytest.approx(
+        (3, 0.25, 0.25)
+    )
     floored = bc.evaluate(
         problem._changed(min_sinr=1), bc.Solution(np.array([[1, 2, 1]]), np.ones(1))
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, DATA, ROOT
+from support import CASES, DATA, ROOT, objective
 
 import bdris_compare as bc
 from bdris_compare.optim.ascent.frames import Frames
@@ -18,14 +18,6 @@ from bdris_compare.optim.surfaces.reduction import unreduced
 
 SMALL = bc.Scenario(cells=8, groups=2, power_dbm=20)
 FOUR = bc.Scenario(reflective_users=4, transmissive_users=0, power_dbm=10)
-
-
-def objective(value, margins=None, **attributes):
-    body = {"value": lambda _, link: value(link), **attributes}
-    if margins:
-        body["margins"] = lambda _, link: margins(link)
-    bc.register("mine")(type("Mine", (bc.Objective,), body))
-    return "mine"
 
 
 def example(name):

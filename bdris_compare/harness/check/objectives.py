@@ -1,6 +1,6 @@
 """`check` for an objective: whether it can be scored, and how well it can be climbed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...model.errors import InputError, listing
 from ...model.objective import direction
 from ...model.problem import Problem
 from ...model.scoring import Score, evaluate
+from ...model.solution import Solution
 from ...optim.ascent.differences import inputs_of
 from ..single_solve import solve
 from .conformance import Finding
@@ -52,15 +53,20 @@ def _sound(problem: Problem, faults: list[str]) -> Finding:
 
 
 def _climbing(problems: list[Problem]) -> Iterator[Finding]:
-    def scores(solver: str, seed: int) -> list[Score]:
-        return [evaluate(problem, solve(problem, solver, seed)) for problem in problems]
+    def scores(solutions: Iterable[Solution]) -> list[Score]:
+        return list(map(evaluate, problems, solutions))
 
-    chance, first, second = (
-        scores("random-phase", 0),
-        scores("joint-lbfgs", 0),
-        scores("joint-lbfgs", 1),
-    )
-    objective = problems[0].objective
+    designs = [solve(problem, "joint-lbfgs", 0) for problem in problems]
+    if flat := [
+        p.case.mode for p, d in zip(problems, designs, strict=True) if d.stop_reason == "flat"
+    ]:
+        detail = f"its value is flat at every start of joint-lbfgs, in {listing(flat, 'and')} mode"
+        advice = "Leave out any clip, threshold or rounding, such as max(x, 0), and return x."
+        yield Finding("climbs", "warn", detail, advice)
+        return
+    first, objective = scores(designs), problems[0].objective
+    second = scores(solve(problem, "joint-lbfgs", 1) for problem in problems)
+    chance = scores(solve(problem, "random-phase", 0) for problem in problems)
     if all(score.violation > 1e-6 for score in first):
         detail = f"joint-lbfgs misses a margin by {min(s.constraints for s in first):.1e} or more"
         yield Finding(

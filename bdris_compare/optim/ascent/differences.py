@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.beams import trial_links
 from ...model.errors import InputError
 from ...model.faults import Undefined, answer, defined_answer, require_shape
 from ...model.link import NO_SINR
+from ...model.margins import MarginScales
 from ...model.objective import Objective, direction
 from ...model.problem import Problem
-from ..beams import trial_links
 
 INPUTS = ("rates", "transmit_power", "powers", "channel", "precoder")
 COMPLEX = ("channel", "precoder")
@@ -80,6 +81,8 @@ class Differences:
     Attributes:
         rows: Those of a point that each input takes. A complex one has its real parts first.
         values: How many of the entries are values.
+        has_plateaus: Whether an entry has been flat in a number at one point, and not at another.
+        has_slope: Whether any value has ever had a slope.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -104,6 +107,8 @@ class Differences:
         self.batched = dict.fromkeys(self.methods, True)
         self.felt = np.arange(self.size)
         self.values = 1
+        self.has_plateaus = self.has_slope = False
+        self.margin_scales = MarginScales(problem, math.prod(self.answer_shapes["margins"]))
 
     def at(self, points: Array, thorough: bool) -> tuple[Array, Array, Array]:
         """Entries × points; entries × moved numbers × points; and which numbers were moved.
@@ -124,7 +129,21 @@ class Differences:
         if thorough:
             self.felt = np.union1d(self.felt, moved[(slopes != 0).any(axis=(0, 2))]).astype(int)
             self._drop_rounding_noise(points, entries)
+            defined = np.isfinite(entries[:, 0]).all(axis=0)
+            self._note_plateaus(points[:, defined], slopes[:, :, defined] != 0)
         return entries[:, 0], slopes, moved
+
+    def _note_plateaus(self, points: Array, sloped: Array) -> None:
+        """`sloped` is entries × numbers × points."""
+        self.has_slope |= bool(sloped[: self.values].any())
+        # A stream that is off or nulled makes slopes vanish without any clip.
+        ordinary = np.ones(points.shape[1], bool)
+        for name in self.rows.keys() & {"rates", "powers"}:
+            sizes = points[self.rows[name]]
+            ordinary &= sizes.min(axis=0) > 1e-7 * np.minimum(1, sizes.max(axis=0))
+        sloped = sloped[:, :, ordinary]
+        is_flat = ~sloped.any(axis=1)
+        self.has_plateaus |= bool(is_flat.any() or (sloped != sloped[:, :, :1]).any())
 
     def _drop_rounding_noise(self, points: Array, entries: Array) -> None:
         """Make NaN of what rounding alone decides, such as the inverse of a singular matrix."""

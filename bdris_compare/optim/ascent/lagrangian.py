@@ -25,10 +25,14 @@ SPARE = 2e-5
 
 @dataclass
 class Multipliers:
-    """Of one climber, or of several along a last axis. Values count from `offset`, in `unit`s."""
+    """Of one climber, or of several along a last axis.
+
+    Values count from `offset`, in `unit`s. Margins are divided by their `scales`.
+    """
 
     weights: Array
     prices: Array
+    scales: Array
     offset: Any
     unit: Any
     stiffness: Any = FIRST_STIFFNESS
@@ -52,13 +56,14 @@ def augmented(given: Multipliers, entries: Array) -> tuple[Array, Array]:
     if len(margins):
         prices = next_prices(given, margins)
         merit = merit - np.sum(prices**2 - given.prices**2, axis=0) / (2 * stiffness)
-        slopes[count:] = prices / np.hypot(1, margins)
+        slopes[count:] = prices / np.hypot(given.scales, margins)
     return merit, slopes
 
 
 def next_prices(given: Multipliers, margins: Array) -> Array:
     """Through asinh, so that a margin which is far out does not drown the others."""
-    return np.maximum(0, given.prices - given.stiffness * (np.arcsinh(margins) - SPARE))
+    relative = np.arcsinh(margins / given.scales)
+    return np.maximum(0, given.prices - given.stiffness * (relative - SPARE))
 
 
 def nearest_in_simplex(points: Array) -> Array:

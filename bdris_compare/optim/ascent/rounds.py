@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ..kernels.lanes import LANES
+from .differences import Differences
 from .general import GeneralGoal
 from .lagrangian import SPARE, Multipliers, augmented, nearest_in_simplex, next_prices
 from .landscape import Climber
@@ -30,7 +31,7 @@ class Standing(Multipliers):
 
     Attributes:
         residual: How far the multipliers were from standing still.
-        shortfall: max(0, −least margin).
+        shortfall: max(0, −least margin), with each margin over its scale.
         scores: The worst entry at each review.
     """
 
@@ -113,11 +114,10 @@ class Rounds(Race):
             self.land.begin(pack)
             self.land.surface.forward()
             points, entries, slopes, _ = goal.measure(np.arange(len(pack)), thorough=True)
-            count = goal.objective.values
-            # How much each value would change if all that it reads were doubled.
-            leverage = np.sum(abs(slopes[:count] * points), axis=1)
+            # How much each entry would change if all that it reads were doubled.
+            leverage = np.sum(abs(slopes * points), axis=1)
             for lane, climber in enumerate(pack):
-                _review(climber, entries[:, lane], leverage[:, lane], move)
+                _review(climber, goal.objective, entries[:, lane], leverage[:, lane], move)
         return climbers
 
 
@@ -128,15 +128,20 @@ def _hope(climber: Climber, before: float | None) -> float:
     return climber.value + (0.3 if climber.done else 4) * abs(climber.value - before)
 
 
-def _review(climber: Climber, entries: Array, leverage: Array, move: bool) -> None:
-    values, margins = entries[: len(leverage)], entries[len(leverage) :]
+def _review(
+    climber: Climber, objective: Differences, entries: Array, leverage: Array, move: bool
+) -> None:
+    values, margins = np.split(entries, [objective.values])
     if climber.state is None:
         even = np.full(len(values), 1 / len(values))
-        climber.state = Standing(even, np.zeros(len(margins)), 0.0, 0.0)
+        climber.state = Standing(even, np.zeros(len(margins)), np.ones(len(margins)), 0.0, 0.0)
     state = climber.state
     if not (np.isfinite(entries).all() and np.isfinite(leverage).all()):
         climber.value = -np.inf
         return
+    leverage, of_margins = np.split(leverage, [objective.values])
+    own = len(of_margins)  # The SINR floors come after these, and have no unit.
+    state.scales[:own] = objective.margin_scales.given(margins[:own], of_margins)
     if move:
         weights = nearest_in_simplex(
             state.weights - state.stiffness * (values - values.min()) / state.unit
@@ -150,6 +155,6 @@ def _review(climber: Climber, entries: Array, leverage: Array, move: bool) -> No
         state.weights, state.prices, state.residual = weights, prices, residual
     state.offset = values.min()
     state.unit = max(state.weights @ leverage, 0.1 * state.unit) or abs(state.offset) or 1.0
-    state.shortfall = max(0.0, -margins.min(initial=0))
+    state.shortfall = max(0.0, -(margins / state.scales).min(initial=0))
     state.scores.append(state.offset)
     climber.value = state.offset + state.unit * (augmented(state, entries)[0] - 1)

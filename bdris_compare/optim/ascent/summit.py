@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +19,12 @@ from .goal import Goal
 from .goals import GainGoal, PowerGoal, RateGoal
 from .landscape import Climber, Landscape, Surface
 from .lbfgs import CONVERGED
+from .plateaus import QUICK, THOROUGH, Effort, guiding_problems
 from .precoders import Beams
 from .racing import Race, joined
 from .rounds import Rounds
 from .streams import set_count
+from .uplink import senders_with
 
 GENERAL_MEMORY = 12
 
@@ -91,6 +93,8 @@ class Summit(NamedTuple):
         climber = self.climber
         values = np.array(climber.state.scores) if climber.state else climber.history()
         reason = StopReason.CONVERGED if climber.done == CONVERGED else StopReason.MAX_ITERATIONS
+        if isinstance(self.goal, GeneralGoal) and not self.goal.objective.has_slope:
+            reason = StopReason.FLAT
         return {"history": self.goal.reported(values).tolist(), "stop_reason": reason}
 
 
@@ -155,11 +159,44 @@ class Ascent:
             known[:, : form.size] = form.with_extra_streams(known[:, : form.size], 0.3, rng)
             known[:, form.size] = np.maximum(abs(known[:, form.size]), BACKED_OFF)
         found.append(race.best(starts, [*map(Climber, known)]))
+        if goal.objective.has_plateaus or not goal.objective.has_slope:
+            found.append(self._guided(goal, race, QUICK))
+        if not goal.objective.has_slope and goal.objective.size:
+            found.append(self._guided(goal, race, THOROUGH))
         best = max(reversed(found), key=lambda climber: climber.state.rank)
         if not best.state.scores:
             raise fault(problem.objective, "value", "or margins is NaN or infinite at every start")
         best.done = found[-1].done
         return best
+
+    def _guided(self, goal: GeneralGoal, race: Rounds, effort: Effort) -> Climber:
+        """The best from starts that serve one user or null another. The best guide gives more."""
+
+        def own_race() -> Rounds:  # The surface serves one landscape at a time.
+            return replace(race, land=Landscape(goal, self.surface, GENERAL_MEMORY))
+
+        reads_channel = "channel" in goal.objective.shapes
+        guides = list(guiding_problems(goal.problem, reads_channel, effort.leakage_weight))
+        starts = [self._guided_start(goal, guide, effort) for guide in guides]
+        ranks = [start.state.rank for start in own_race().reviewed(starts, move=False)]
+        best = guides[ranks.index(max(ranks))]
+        starts += [self._guided_start(goal, best, effort) for _ in range(LANES // 2)]
+        return own_race().best(2, starts)
+
+    def _guided_start(self, goal: GeneralGoal, problem: Problem, effort: Effort) -> Climber:
+        """A rough maximum of the objective of `problem`, as a point of the goal."""
+        guide, rng, count = GeneralGoal(problem), self.rng, effort.starts
+        land = Landscape(guide, self.surface, GENERAL_MEMORY)
+        starts = joined(guide.starts(count, rng), self.surface.random(rng, count))
+        winner = Rounds(land, rng, effort.tolerance, effort.max_ticks).winner(starts)
+        variables, surface = np.split(winner.point, [guide.size])
+        if not isinstance(goal.form, Beams):  # Each stream keeps its share of the power.
+            precoder = guide.precoder(self.surface.channel_at(surface), variables)
+            amplitudes = np.linalg.norm(precoder, axis=0)[: problem.streams] + 1e-3
+            variables = goal.with_power(senders_with(amplitudes, problem.user_antennas)[None], 0)[0]
+        # With much less than the guide's power, it might fall back onto the plateau.
+        variables[goal.form.size] = max(abs(variables[goal.form.size]), BACKED_OFF / 10)
+        return Climber(np.concatenate([variables, surface]))
 
     def _known(self, goal: GeneralGoal) -> Array:
         """Points that the compiled goals find at once: of the sum-rate, and of equal SINRs."""

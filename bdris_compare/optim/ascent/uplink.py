@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from ...model.arrays import Array, adjoint
+from ...model.beams import mmse_beams
 from ...model.problem import Problem
-from ..beams import mmse_beams
 from ..kernels.compilation import compiled, inlined
 from ..kernels.lanes import LANES, Pack, View, conj, dot, lane_of, real, spread
 from .streams import IDLE, neighbouring_sets, served_sets
@@ -32,6 +32,12 @@ def neighbouring_senders(senders: Array, count: int, rng: np.random.Generator) -
         return _serving(neighbouring_sets(abs(senders).ravel(), count, rng), np.eye(1))
     _, amplitudes, directions = np.linalg.svd(senders)
     return _serving(neighbouring_sets(amplitudes.ravel(), count, rng), directions)
+
+
+def senders_with(amplitudes: Array, user_antennas: int) -> Array:
+    """The real variables of diagonal T_k that give each stream this amplitude."""
+    senders = amplitudes.reshape(-1, user_antennas, 1) * np.eye(user_antennas)
+    return senders.astype(complex).ravel().view(float)
 
 
 def _serving(masks: Array, directions: Array) -> Array:

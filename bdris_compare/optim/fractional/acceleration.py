@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...model.arrays import Array, adjoint
+from ...model.beams import mmse_beams, unit_power
 from ...model.problem import Problem
 from ...model.unitary import haar, polar
 from ..ascent.streams import IDLE, served_sets, set_count
-from ..beams import mmse_beams, unit_power
 from ..surfaces.reduction import Reduced, random_surface
 from .alternation import Design, PapersSolver, Step, alternate
 from .precoder_step import auxiliaries, precoder_step

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.beams import mmse_beams, unit_power
 from ...model.literature import LI_SHEN_CLERCKX
 from ...model.problem import Problem
 from ...model.solution import Solution, StopReason
 from ...model.solver import Solver
-from ..beams import mmse_beams, unit_power
 from ..kernels.compilation import compiled
 from ..kernels.matrices import cascade, product
 from ..options import require_positive

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array, adjoint
+from ...model.beams import mmse_beams
 from ...model.problem import Problem
 from ...model.solution import StopReason
 from ...model.unitary import haar, polar
-from ..beams import mmse_beams
 from ..fractional.alternation import Design, Stop, SurfaceObjective
 from ..surfaces.reduction import Reduced, random_surface
 from .sinr_steps import ExactSlacks, LiftedSlacks, PrecoderProgram

@@ -71,6 +71,12 @@ def remarks(frame: pd.DataFrame) -> list[str]:
             notes.append(
                 f"{solver} stopped early after a failed step in {counted(stuck, 'solve')}."
             )
+        if flat := int((rows["stop_reason"] == "flat").sum()):
+            notes.append(
+                f"Warning: {solver} found the objective flat at every start in "
+                f"{counted(flat, 'solve')}, so it had nothing to optimise there and may be far "
+                "from the best. Without a clip such as max(x, 0), it can follow x."
+            )
         if (rows["precoder"] == "best_precoder").any():
             notes.append(f"{solver} left W to best_precoder, whose time is part of its runtime.")
     for ignored, rows in frame.groupby("ignored", sort=False):

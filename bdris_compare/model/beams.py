@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Array, adjoint, complex_normal
-from ..model.link import Link
-from ..model.problem import Problem
+from .arrays import Array, adjoint, complex_normal
+from .link import Link
+from .problem import Problem
 
 
 def unit_power(precoder: Array) -> Array:
