@@ -23,19 +23,24 @@ def test_the_opening_says_against_whom_by_how_much_and_at_what_cost():
     file = plugin(good=BEST, poor="")
     frame = bc.run_study(**QUICK | {"trials": 8}, plugins=file, solvers="poor,good,random-phase")
     rates, times = (frame.groupby("solver")[key] for key in ("sum_rate", "runtime_s"))
-    lead = 100 * (rates.mean() / rates.mean()["random-phase"] - 1)
-    ratio = times.median() / times.median()["random-phase"]
+    means, medians = rates.mean(), times.median()
     poor, good = standings(frame, summarise(frame), paired(frame))
-    for standing, word in ((poor, "loses"), (good, "wins")):
+    for standing, word, rival in ((poor, "loses", "good"), (good, "wins", "random-phase")):
         ((row,),) = standing.table.sections[""]
-        assert row[:4] == [
-            "reflective single",
-            word,
-            "random-phase",
-            f"{lead[standing.solver]:.1f}%",
-        ]
-        assert float(row[4]) == pytest.approx(ratio[standing.solver], rel=0.06)
+        lead = 100 * (means[standing.solver] / means[rival] - 1)
+        assert row[:4] == ["reflective single", word, rival, f"{lead:.1f}%"]
+        assert float(row[4]) == pytest.approx(medians[standing.solver] / medians[rival], rel=0.06)
     assert drawings(frame)["main-figure"].numbers["mean"][1] == pytest.approx(rates.mean()["good"])
+
+
+def test_nobody_wins_who_loses_to_a_solver_that_lacks_a_draw():
+    fails_once = f"assert problem.bs_to_surface[0, 0] != {bc.Scenario().draw().bs_to_surface[0, 0]}"
+    file = plugin(mine="", weak="w *= 0.1", strong=f"{fails_once}\n{BEST}")
+    frame = bc.run_study(**QUICK | {"trials": 8}, plugins=file, solvers="mine,weak,strong")
+    mine, _, strong = standings(frame, summarise(frame), paired(frame))
+    assert mine.sentences[0].startswith("mine loses in 1 of 1")
+    assert mine.sentences[0].endswith("(strong).")
+    assert strong.sentences[0].startswith("strong lacks draws")
 
 
 def test_auto_adds_draws_until_it_can_tell_and_resumes_and_repeats(capfd):

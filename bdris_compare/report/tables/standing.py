@@ -1,5 +1,6 @@
 """How the user's solvers fare against the best of the others: what the page opens with."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -44,15 +45,25 @@ def standings(frame: pd.DataFrame, summary: pd.DataFrame, pairs: pd.DataFrame) -
         for row in (row for row in entered if row.solver in own):
             rivals = [other for other in entered if other.ok and other.solver != row.solver]
             if rivals:
-                # A built-in solver with every draw, if there is one.
-                rival = max(
-                    rivals, key=lambda r: (r.solver not in own, r.ok, sign * r.objective_value)
-                )
-                duels[row.solver].append(_duel(row, rival, contest, found, sign))
+                each = [_duel(row, rival, contest, found, sign) for rival in rivals]
+                duels[row.solver].append(_hardest(each, rivals, sign))
     noun = "cases and points" if record["study"]["sweep"] else "cases"
     return [
         Standing(name, _sentences(name, each, noun), _table(each)) for name, each in duels.items()
     ]
+
+
+def _hardest(duels: list[Duel], rivals: list[Any], sign: int) -> Duel:
+    """That with the best of the other solvers, whoever wrote them.
+
+    It is the best of those with the most draws, unless one with fewer wins on those that it has.
+    """
+    pairs = list(zip(duels, rivals, strict=True))
+    best = max(pairs, key=lambda pair: (pair[1].ok, sign * pair[1].objective_value))[0]
+    lost = [duel for duel in duels if duel.outcome == WORDS["worse"]]
+    if not lost or best.outcome in (WORDS["worse"], LACKING):
+        return best
+    return min(lost, key=lambda duel: duel.lead)
 
 
 def _duel(row: Any, rival: Any, contest: Any, pairs: dict[Any, Any], sign: int) -> Duel:
@@ -85,8 +96,11 @@ def _sentences(solver: str, duels: list[Duel], noun: str) -> list[str]:
         sentences.append(f"It takes {times} times as long.")
     if counts[LACKING]:
         sentences.append("Where it lacks draws, it failed or was infeasible; the notes say why.")
-    if counts["is undecided"]:
-        sentences.append("With --trials auto, draws are added until such comparisons are decided.")
+    for rival in [duel.rival for duel in duels if duel.outcome == WORDS["too few draws"]][:1]:
+        sentences.append(
+            f"With --trials auto --baseline {shlex.quote(rival)}, draws are added until the "
+            "comparisons with that solver are decided."
+        )
     return sentences
 
 
