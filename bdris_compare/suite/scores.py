@@ -44,14 +44,14 @@ def is_minimised(track: str) -> bool:
 
 
 def case_score(values: list[float | None], best: list[float], minimised: bool) -> float:
-    """100 × mean value / mean best. A draw without a value is worth nothing."""
-    own, top = np.array(values, float), np.array(best)
-    solved = ~np.isnan(own)
-    if not solved.any():
-        return 0.0
+    """100 × mean value / mean best, of the reciprocals if it is minimised.
+
+    A draw without a value adds nothing, and any value adds something. So failing never pays.
+    """
+    own, top = np.array(values, float), np.array(best, float)
     if minimised:
-        return float(100 * solved.mean() * top[solved].sum() / own[solved].sum())
-    return float(100 * own[solved].sum() / top.sum())
+        own, top = 1 / own, 1 / top
+    return float(100 * np.nansum(own) / top.sum())
 
 
 def score_of(results: Results, best: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import in_process, plugin
 
 import bdris_compare as bc
@@ -36,9 +38,18 @@ def test_each_best_known_value_lies_between_the_shipped_solvers_and_its_bound():
 def test_a_case_scores_the_ratio_of_the_means_and_a_failure_is_worth_nothing():
     assert case_score([1, 2], [2, 2], minimised=False) == 75
     assert case_score([None, 2], [6, 2], minimised=False) == 25
-    assert case_score([4, 4], [1, 3], minimised=True) == 50
-    assert case_score([None, 4], [1, 2], minimised=True) == 25
+    assert case_score([2, 6], [1, 3], minimised=True) == pytest.approx(50)
+    assert case_score([None, 2], [2, 2], minimised=True) == 50
     assert case_score([None, None], [1, 2], minimised=True) == 0
+
+
+@given(st.lists(st.floats(1, 1e4), min_size=3, max_size=3), st.booleans())
+def test_failing_on_a_draw_always_lowers_a_score(factors, minimised):
+    best = [0.5, 1, 7]
+    values = [top * f if minimised else top / f for top, f in zip(best, factors, strict=True)]
+    for lost in range(3):
+        fewer = [None if trial == lost else value for trial, value in enumerate(values)]
+        assert case_score(fewer, best, minimised) < case_score(values, best, minimised)
 
 
 def test_the_score_is_of_the_core_cases_that_a_solver_accepts(capfd):
