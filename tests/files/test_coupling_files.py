@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
-from support import DATA, in_process
+from support import CASE_FILES, DATA, in_process
 
 import bdris_compare as bc
 from bdris_compare.files.contents.impedance import read_impedance
@@ -87,6 +87,34 @@ def test_an_option_line_has_any_order_and_defaults(options, encoding):
     text = touchstone(Z, "S", "MA", 1, ohms=50).read_text().replace("# MHz S MA R 50", options)
     Path("a.s4p").write_text("! at 20 °C\n" + text, encoding, newline="\r\n")
     assert read_impedance(Path("a.s4p"), 4, None, 2400)[0] == pytest.approx(Z)
+
+
+@pytest.mark.parametrize(
+    "name", ["plain.s2p", "comment1.s2p", "comment2.s2p", "comment4.s2p", "hfssz50.z2p"]
+)
+def test_a_comment_is_no_reference_impedance(name):
+    pytest.importorskip("skrf")
+    found, (line,) = read_impedance(CASE_FILES / name, 2, None, 2.4)
+    assert found == pytest.approx(np.array([[50 + 3j, 12 - 8j], [12 - 8j, 55 - 2j]]))
+    assert "reference 50 ohm)" in line
+
+
+@pytest.mark.parametrize("head", ["# GHz S RI", "!Data is not renormalized\n# GHz S RI R 50"])
+def test_unless_hfss_has_left_the_data_at_the_ports_own_impedances(head):
+    pytest.importorskip("skrf")
+    data = pairs(parameters(Z[:2, :2], "S", np.array([73, 60])).T.ravel(), "RI")
+    Path("a.s2p").write_text(f"{head}\n2.4 {data}\n! Port Impedance73 0 60 0\n")
+    found, (line,) = read_impedance(Path("a.s2p"), 2)
+    assert found == pytest.approx(Z[:2, :2])
+    assert "reference 73, 60 ohm from its Port Impedance comments" in line
+
+
+def test_an_option_line_may_have_a_reference_for_each_port():
+    pytest.importorskip("skrf")
+    data = pairs(parameters(Z[:2, :2], "S", np.array([50, 75])).T.ravel(), "RI")
+    Path("a.s2p").write_text(f"# GHz S RI R 50 75\n2.4 {data}\n")
+    found, (line,) = read_impedance(Path("a.s2p"), 2)
+    assert (found, "reference 50, 75 ohm" in line) == (pytest.approx(Z[:2, :2]), True)
 
 
 def test_a_cut_touchstone_file_is_refused_wherever_it_ends():

@@ -25,7 +25,10 @@ CHOICES = {
 
 
 class Network(NamedTuple):
-    """`parameter` is s, y, z, h or g. `reference` has each port's impedance at each frequency."""
+    """`parameter` is s, y, z, h or g. `reference` has each port's impedance at each frequency.
+
+    It `is_commented` if those impedances come from comments.
+    """
 
     gigahertz: Array
     matrices: Array
@@ -33,6 +36,7 @@ class Network(NamedTuple):
     reference: Array
     version: str
     waves: str
+    is_commented: bool
 
 
 def is_touchstone(path: Path) -> bool:
@@ -54,7 +58,16 @@ def read_touchstone(path: Path, gigahertz: float | None) -> tuple[Array, str]:
         impedance = _impedance(network, at)
     except np.linalg.LinAlgError:
         raise InputError(f"{path}: its {kind} are singular, so they have no Z") from None
-    return impedance, f"Touchstone {network.version}, {kind} at {frequencies[at]:g} GHz"
+    origin = f"Touchstone {network.version}, {kind} at {frequencies[at]:g} GHz"
+    return impedance, f"{origin}, {_reference_text(network, at)}"
+
+
+def _reference_text(network: Network, at: int) -> str:
+    if network.parameter != "s" and not network.version.startswith("1"):
+        return "not normalised"
+    ohms = [f"{z:.4g}" if z.imag else f"{z.real:g}" for z in network.reference[at]]
+    ports = ", ".join(ohms[:4]) + ", ..." * (len(ohms) > 4) if len(set(ohms)) > 1 else ohms[0]
+    return f"reference {ports} ohm" + " from its Port Impedance comments" * network.is_commented
 
 
 def _impedance(network: Network, at: int) -> Array:
@@ -80,7 +93,9 @@ def _network(path: Path) -> Network:
         raise InputError(
             'a Touchstone file needs scikit-rf; install it with pip install ".[touchstone]"'
         ) from None
-    text, parameter = _as_scattering(decoded(path.read_bytes()), path)
+    text = decoded(path.read_bytes())
+    is_commented = _has_its_references_in_comments(text)
+    text, parameter = _as_scattering(text if is_commented else re.sub(r"!.*", "", text), path)
     stream = io.StringIO(text)
     stream.name = path.name
     try:
@@ -95,7 +110,29 @@ def _network(path: Path) -> Network:
     if parameter in "hg" and file.rank != 2:
         raise InputError(f"{path}: {parameter.upper()}-parameters describe two ports only")
     waves = file.s_def or "power"
-    return Network(hertz / 1e9, matrices, parameter, file.z0, str(file.version), waves)
+    reference = np.asarray(file.z0, complex)
+    if reference.shape != matrices.shape[:2]:
+        raise InputError(
+            f"{path} does not give a reference for each port and frequency; export it "
+            "renormalised to 50 ohm"
+        )
+    return Network(
+        hertz / 1e9, matrices, parameter, reference, str(file.version), waves, is_commented
+    )
+
+
+def _has_its_references_in_comments(text: str) -> bool:
+    """HFSS writes S-parameters that it has not renormalised with the ports' own impedances.
+
+    They follow each frequency in a comment. In any other file a comment is only a comment.
+    """
+    code = re.sub(r"!.*", "", text).lower()
+    options = "".join(re.findall(r"(?m)^[ \t]*#(.*)", code)[:1]).split()
+    numbers = r"(?im)^[ \t]*![ \t]*port impedance[-+.e\d \t]+\r?$"
+    if set(options) & set("yzhg") or not re.search(numbers, text):
+        return False
+    names_its_reference = "r" in options or "[reference]" in code
+    return not names_its_reference or bool(re.search(r"(?i)!.*data is not renormalized", text))
 
 
 def _as_scattering(text: str, path: Path) -> tuple[str, str]:
