@@ -148,6 +148,10 @@ def effective_channel(problem: Problem, solution: Solution) -> Array:
 
 def checked_precoder(problem: Problem, solution: Solution) -> Array:
     precoder = numbers(solution.precoder, "precoder")
+    if precoder.ndim < 2 and precoder.size == math.prod(problem.precoder_shape) == max(
+        problem.precoder_shape
+    ):
+        precoder = precoder.reshape(problem.precoder_shape)  # One stream, or one antenna.
     if precoder.shape != problem.precoder_shape:
         columns = "KR" if problem.user_antennas > 1 else "K"
         if problem.objective.extra_streams:

@@ -16,7 +16,7 @@ from ..model.arrays import Array, adjoint
 from ..model.beams import mmse_beams, unit_power
 from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.scoring import effective_channel, evaluate
+from ..model.scoring import checked_precoder, effective_channel, evaluate
 from ..model.solution import Solution
 from ..model.surfaces import numbers, surface_blocks
 
@@ -54,7 +54,9 @@ def is_telling(problem: Problem) -> bool:
 
 def other_readings(problem: Problem, solution: Solution) -> Iterator[tuple[str, Solution]]:
     """Some of them may have the wrong shape."""
-    precoder = np.atleast_2d(numbers(solution.precoder, "precoder"))
+    precoder = numbers(solution.precoder, "precoder")
+    if precoder.ndim < 2:
+        precoder = checked_precoder(problem, solution)
     for words, change in CHANGES.items():
         yield f"W {words}", replace(solution, precoder=change(precoder))
     if (order := _users_by_beam(problem, solution, precoder)) is not None:

@@ -21,6 +21,7 @@ from ...model.circuit.network import scattering
 from ...model.errors import InputError, nearest
 from ...model.limits import require_within
 from ...model.problem import Problem
+from ...model.scoring import checked_precoder
 from ...model.solution import Solution
 from ...model.surfaces import surface_blocks, susceptance_blocks
 from ..formats.arrays import arrays_in
@@ -171,7 +172,7 @@ def pack_solution(problem: Problem, solution: Solution) -> bytes:
         sides = {"B": susceptance_blocks(problem, solution), "Phi_t": phi_t}
     buffer = io.BytesIO()
     used = {name: phi for name, phi in sides.items() if phi.any() or name == "B"}
-    np.savez(buffer, W=np.asarray(solution.precoder, complex), **used)
+    np.savez(buffer, W=checked_precoder(problem, solution), **used)
     return buffer.getvalue()
 
 
