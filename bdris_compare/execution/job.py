@@ -4,8 +4,6 @@ import copy
 import functools
 import json
 import math
-import random
-import sys
 import time
 import traceback
 from collections.abc import Callable
@@ -27,6 +25,7 @@ from ..model.errors import Declined, Fatal, InputError, one_line
 from ..model.objectives import BUILT_IN_OBJECTIVES
 from ..model.problem import Problem
 from ..model.scoring import VIOLATION_PARTS, evaluate
+from ..model.seeding import seed_globals
 from ..model.solution import Solution
 from ..model.solver import Solver, as_posed, ignored_by, refusal
 from ..optim.ascent.designs import with_best_precoder
@@ -81,19 +80,15 @@ _draw = functools.lru_cache(maxsize=1)(Scenario.draw)
 _last_bound: dict[object, float] = {}
 
 
-def seed_globals(rng: np.random.Generator) -> None:
+def seed_like(rng: np.random.Generator) -> None:
     """A solver that uses the global generators must not depend on what its worker did before."""
-    spare = int(rng.spawn(1)[0].integers(2**32))
-    np.random.seed(spare)
-    random.seed(spare)
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(spare)
+    seed_globals(int(rng.spawn(1)[0].integers(2**32)))
 
 
 def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[Any]) -> Row:
     """Solve and score. The solver's own code runs inside `guard`; its failures become rows."""
     problem = job.problem()
-    seed_globals(rng := solver_rng(job.solver, problem, job.trial, job.seed))
+    seed_like(rng := solver_rng(job.solver, problem, job.trial, job.seed))
     solver = None
     try:
         with guard, state.class_kept(type(problem.objective)):

@@ -2,7 +2,7 @@
 
 import io
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, overload
@@ -16,7 +16,8 @@ from ..model.errors import InputError
 from ..model.fading import TRAINING, draw_rng
 from ..model.problem import Problem
 from ..model.solver import Solver, TrainedSolver, as_posed, refusal
-from .job import Job, Row, error_row, seed_globals
+from .job import Job, Row, error_row, seed_like
+from .tracking import openings
 
 KEPT_BYTES, MOST_BYTES = 2**28, 2**29
 """Of the draws that are kept for the next pass over them, and of what a training may return."""
@@ -37,10 +38,12 @@ class TrainingProblems(Sequence[Problem]):
     @overload
     def __getitem__(self, index: int) -> Problem: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Problem]: ...
-    def __getitem__(self, index: int | slice) -> Problem | list[Problem]:
-        if isinstance(index, slice):
-            return [self[each] for each in range(len(self))[index]]
+    def __getitem__(self, index: slice | Iterable[int]) -> list[Problem]: ...
+    def __getitem__(self, index: Any) -> Problem | list[Problem]:
+        """A slice, a list or array of indices, or a mask gives a list."""
+        if isinstance(index, slice) or np.ndim(index):
+            chosen = index if isinstance(index, slice) else np.asarray(index).tolist()
+            return [self[each] for each in np.arange(len(self))[chosen]]
         index = range(len(self))[index]
         draw = self._kept.get(index) or self._draw(index)
         return as_posed(self._solver, replace(self._job, channels=draw).problem())
@@ -50,7 +53,8 @@ class TrainingProblems(Sequence[Problem]):
         if self._set.file:
             draw = self._set.file[index]
         else:
-            draw = scenario.draw(draw_rng(index, seed, TRAINING), coupling=self._job.coupling)
+            with openings.noted_in(set()):  # What a channel model reads is not the solver's data.
+                draw = scenario.draw(draw_rng(index, seed, TRAINING), coupling=self._job.coupling)
         self.seen[8 * index : 8 * index + 8] = signature(draw)
         draw = scenario.estimate(draw, index, seed)
         size = sum(link.nbytes for link in vars(draw).values() if link is not None)
@@ -69,7 +73,7 @@ def run_training(job: Job, make: Callable[[], Solver], guard: AbstractContextMan
             problems = TrainingProblems(job, solver)
             if reason := refusal(solver, problems[0]):
                 return {"status": "unsupported", "reason": reason}
-            seed_globals(rng := solver_rng(f"{job.solver} training", problems[0], 0, job.seed))
+            seed_like(rng := solver_rng(f"{job.solver} training", problems[0], 0, job.seed))
             began, drawing = time.perf_counter(), problems.seconds
             trained = solver.train(problems, rng)
             seconds = time.perf_counter() - began - (problems.seconds - drawing)
@@ -90,13 +94,26 @@ def _packed(trained: object) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, np.array(list(trained), str))
     for name, value in trained.items():
-        array = np.asarray(value.detach() if hasattr(value, "detach") else value)
+        try:
+            array = np.asarray(_detached(value))
+        except ValueError:
+            raise InputError(
+                f"train returns arrays of different shapes as {name!r}; give each a name of its "
+                f"own, as in {{f'{name}{{i}}': array for i, array in enumerate(arrays)}}"
+            ) from None
         if array.dtype.hasobject:
             raise InputError(f"train returns {type(value).__name__} as {name!r}, which is no array")
         np.save(buffer, array)
     if buffer.tell() > MOST_BYTES:
         raise InputError(f"train returns {buffer.tell():,} bytes; the limit is {MOST_BYTES:,}")
     return buffer.getvalue()
+
+
+def _detached(value: Any) -> Any:
+    """PyTorch's tensors become arrays only without their gradients."""
+    if isinstance(value, list | tuple):
+        return [_detached(item) for item in value]
+    return value.detach() if hasattr(value, "detach") else value
 
 
 def loaded(solver: Solver, packed: bytes | None) -> Solver:

@@ -8,6 +8,7 @@ from ..model.arrays import shape_text
 from ..model.channels import ChannelModel, Channels
 from ..model.errors import Fatal, InputError, one_line
 from ..model.faults import place
+from ..model.seeding import globals_seeded_by
 
 
 def checked_draw(
@@ -17,7 +18,8 @@ def checked_draw(
     name = f"channel model {scenario.fading!r}"
     where = "" if hasattr(model, "header") else place(model.draw)
     try:
-        draw = model.draw(given, rng)
+        with globals_seeded_by(rng):
+            draw = model.draw(given, rng)
     except Fatal:
         raise
     except (Exception, SystemExit) as error:

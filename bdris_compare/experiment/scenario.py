@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from ..model.arrays import complex_normal
 from ..model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_divisor
 from ..model.catalogue import Catalogue
-from ..model.channels import Channels, channel_models, watts
+from ..model.channels import ChannelModel, Channels, channel_models, watts
 from ..model.circuit.coupling import dipole_impedance
 from ..model.fading import BUILT_IN_MODELS, draw_rng
 from ..model.limits import LIMITS
@@ -155,6 +155,11 @@ class Scenario(BaseModel):
         """Whether `fading` is a user's."""
         return self.fading.partition("[")[0] not in BUILT_IN_MODELS
 
+    @property
+    def channel_model(self) -> ChannelModel:
+        """The one that `fading` names."""
+        return channel_models.made(self.fading)
+
     def amplitude(self, distance_m: Any, exponent: float | None = None) -> Any:
         """The root of the power gain over a distance, by default with `path_loss_exponent`."""
         exponent = self.path_loss_exponent if exponent is None else exponent
@@ -172,10 +177,7 @@ class Scenario(BaseModel):
         `problem`, and shapes correlated fading.
         """
         rng = trial if isinstance(trial, np.random.Generator) else draw_rng(trial, seed)
-        model, given = (
-            channel_models.made(self.fading),
-            self.model_copy(update={"fading": "rayleigh"}),
-        )
+        model, given = self.channel_model, self.model_copy(update={"fading": "rayleigh"})
         given._coupling = None if coupling is None else np.asarray(coupling)
         return (
             checked_draw(self, model, given, rng) if self.has_own_model else model.draw(given, rng)

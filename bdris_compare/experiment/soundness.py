@@ -45,7 +45,7 @@ def _about_draws(setup: Setup, point: Scenario) -> Iterator[tuple[str, str]]:
                 (
                     f"{point.fading} gives identical draws, only {count:,} distinct in "
                     f"{setup.trials:,}, so the intervals are too narrow; "
-                    "take its randomness from rng"
+                    f"{point.channel_model.randomness_advice}"
                 ),
             )
         if point.direct_link and first.direct is None:

@@ -62,10 +62,9 @@ class _Drawing:
         require_within("unpacked bytes", self.size, point.fading)
         draws += self._draw(code, point, range(len(draws), self.setup.trials))
         if fresh and not alike(draws[0], self._draw(code, point, [0])[0]):
-            source = "rand and randn, unseeded" if code.plugin and code.plugin.is_matlab else "rng"
             raise InputError(
                 f"channel model {point.fading!r} gives two answers for one trial, so it cannot be "
-                f"repeated; take all its randomness from {source}"
+                f"repeated; {point.channel_model.randomness_advice}"
             )
         if code.with_data_digest() != digest:
             self._distrust(code, "data that changed meanwhile")

@@ -14,6 +14,10 @@ class MatlabModel(MatlabFunction, ChannelModel):
     """Its argument has the scenario's keys, the options, and the trial, counted from 1."""
 
     outputs = ("G", "Hr", "Ht", "Hd")
+    randomness_advice = (
+        "remove the call to rng, or any other that sets a seed: rand and randn are seeded for "
+        "each draw"
+    )
 
     def fields(self) -> set[str]:
         return {"trial", "options", "cells", "antennas", "reflective_users", "transmissive_users"}

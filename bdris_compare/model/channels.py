@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,11 +72,14 @@ class Channels:
 class ChannelModel(ABC):
     """A source of draws, chosen by `--fading`. Its options are its dataclass fields."""
 
+    randomness_advice: ClassVar[str] = "take its randomness from rng, and set no seed of its own"
+
     @abstractmethod
     def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
         """The links of one draw, of the Scenario's sizes and with their path loss.
 
-        All randomness must come from `rng`. `scenario.draw(rng)` gives Rayleigh links to build on.
+        Take random numbers from `rng`; `numpy.random` and `random` are seeded for each draw too.
+        `scenario.draw(rng)` gives Rayleigh links to build on.
         """
 
 

@@ -93,6 +93,7 @@ def test_it_is_trained_once_for_each_case_and_point_and_again_only_when_it_must_
         ("raise KeyError('x')", "error", "training: KeyError"),
         ("time.sleep(60)", "timeout", "training: no answer within 1.5 s"),
         ("return {'net': object()}", "error", "no array"),
+        ("return {'w': [np.ones(2), np.ones(3)]}", "error", "different shapes as 'w'; give each"),
     ],
 )
 def test_a_failed_training_costs_its_own_case_alone(twist, status, cause):
@@ -107,6 +108,16 @@ def test_the_limit_on_a_solve_is_not_that_on_training_and_a_declined_case_is_not
     assert set(bc.run_study(**QUICK, timeout=1)["status"]) == {"ok"}
     assert set(bc.run_study(**QUICK, objective="min-rate")["status"]) == {"unsupported"}
     assert calls() == 1
+
+
+def test_the_problems_can_be_indexed_like_an_array():
+    learner(
+        "first = [p.bs_to_surface[0, 0] for p in problems]\n"
+        "for index in (np.array([4, -1]), [4, 5], (4, 5), range(4, 6), np.arange(6) > 3):\n"
+        "    assert [p.bs_to_surface[0, 0] for p in problems[index]] == first[4:]\n"
+        "assert problems[np.int64(2)].bs_to_surface[0, 0] == first[2]"
+    )
+    assert set(bc.run_study(**QUICK)["status"]) == {"ok"}
 
 
 def test_under_an_estimation_error_it_sees_estimates():
