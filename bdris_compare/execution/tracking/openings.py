@@ -13,10 +13,11 @@ from ...plugins.sources import FRAMEWORK, is_library
 from ...processes import FAMILY
 
 NO_DATA = re.compile(
-    r"^/(proc|sys|dev|etc|usr/(share|lib))/|__pycache__|-info[/\\]|[/\\]\.(cache|config)[/\\]"
-    r"|\.(py|pyc|nb[ic]|sha256)$"
+    r"^/(proc|sys|dev|etc|usr/(share|lib))/|__pycache__|-info[/\\]"
+    r"|[/\\](\.cache|\.config|\.matplotlib|Library/Caches|AppData\\Local\\\w+\\Cache)[/\\]"
+    r"|\.(py|pyc|nb[ic]|sha256|lock)$"
 )
-"""The system's files, code, which is watched as it is imported, and libraries' own caches."""
+"""The system's files, code, which is watched as it is imported, and libraries' caches and locks."""
 
 _watchers: list[set[str]] = []
 _written: set[str] = set()

@@ -1,17 +1,20 @@
 """Putting the user's modules and classes back as they were loaded, before each solve."""
 
 import functools
+import random
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...plugins.sources import is_library
+from . import warm_starts
 
 LARGE = 20_000
 """A container or an array with more entries is taken for constant data, and is not copied."""
@@ -21,6 +24,7 @@ _restorers: list[Callable[[], object]] = []
 
 
 def restore() -> None:
+    warm_starts.forget()
     for restorer in _restorers:
         restorer()
 
@@ -49,20 +53,35 @@ def remember(thing: Any) -> None:
 
 def _noted(thing: Any) -> list[Any]:
     """Returns what it holds."""
-    if isinstance(thing, dict | list | set | tuple) and len(thing) <= LARGE:
+    if isinstance(thing, dict | list | set | tuple | deque) and len(thing) <= LARGE:
         return _noted_container(thing)
     if isinstance(thing, np.ndarray) and thing.flags.writeable and thing.size <= LARGE:
         _restorers.append(functools.partial(_reset_array, thing, thing.copy()))
     elif isinstance(thing, np.random.Generator):
         state = thing.bit_generator.state
         _restorers.append(lambda: setattr(thing.bit_generator, "state", state))
+    elif isinstance(thing, np.random.RandomState):
+        _restorers.append(functools.partial(thing.set_state, thing.get_state()))
+    elif type(thing) is random.Random:
+        _restorers.append(functools.partial(thing.setstate, thing.getstate()))
+    elif isinstance(thing, CellType):
+        with suppress(ValueError):  # It is empty.
+            _restorers.append(
+                functools.partial(setattr, thing, "cell_contents", thing.cell_contents)
+            )
+            return [thing.cell_contents]
+    elif (cvxpy := sys.modules.get("cvxpy")) and isinstance(thing, cvxpy.Problem):
+        return [*thing.variables(), *thing.parameters()]
+    elif cvxpy and isinstance(thing, cvxpy.Variable | cvxpy.Parameter):
+        _restorers.append(functools.partial(setattr, thing, "_value", thing._value))
     elif isinstance(thing, FunctionType) and _is_the_users(thing.__module__):
-        return [thing.__globals__, thing.__defaults__, thing.__kwdefaults__, vars(thing)]
+        held = thing.__defaults__, thing.__kwdefaults__, thing.__closure__
+        return [thing.__globals__, vars(thing), *held]
     elif isinstance(thing, type) and _is_the_users(thing.__module__):
         attributes = _public(dict(vars(thing)))
         _restorers.append(lambda: _reset_class(thing, attributes))
         return [*thing.__bases__, *(getattr(a, "__func__", a) for a in attributes.values())]
-    elif _is_the_users(type(thing).__module__):
+    elif isinstance(thing, SimpleNamespace) or _is_the_users(type(thing).__module__):
         return [getattr(thing, "__dict__", None)]
     return []
 
@@ -77,6 +96,8 @@ def _noted_container(thing: Any) -> list[Any]:
         _restorers.append(lambda: thing.__setitem__(slice(None), items))
     elif isinstance(thing, set):
         _restorers.extend([thing.clear, lambda: thing.update(items)])
+    elif isinstance(thing, deque):
+        _restorers.extend([thing.clear, lambda: thing.extend(items)])
     return items
 
 

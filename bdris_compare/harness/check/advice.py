@@ -17,8 +17,8 @@ PYTHON = SHARED | {
     "in supports().",
     "overshoot": "W passes the power budget. End with W *= min(1, np.sqrt(problem.power) / "
     "np.linalg.norm(W)), or compare with --repair, which does that for you.",
-    "repeatable": "Draw every random number from the rng argument, not from numpy.random, and keep "
-    "no state between solves.",
+    "repeatable": "Something differs between two solves of one problem. Keep no state between "
+    "solves, let nothing depend on the clock, and draw random numbers from the rng argument.",
     "input left alone": "Copy an array of the problem before changing it: h = h.copy().",
     "edge sizes": "Take every size from the problem and do not squeeze axes of length 1; or "
     "decline such sizes in supports().",

@@ -278,8 +278,9 @@ def _differences(runs: Iterable[tuple[Job, Row, Row]], tolerance: float) -> list
         if second["status"] != "ok":
             faults.append(f"{_name(job)}: {_fault(second)}")
         elif not math.isclose(first["share"], second["share"], rel_tol=tolerance, abs_tol=1e-12):
-            shares = f"{first['share']:.5%}, then {second['share']:.5%} of the bound"
-            faults.append(f"{_name(job)}: {shares}")
+            apart = abs(second["share"] - first["share"]) / max(first["share"], second["share"])
+            share = f"{first['share']:.3%} of the bound"
+            faults.append(f"{_name(job)}: {share}, then a score that differs by {100 * apart:.2g}%")
     return faults
 
 
