@@ -3,6 +3,7 @@
 import copy
 import faulthandler
 import functools
+import multiprocessing
 import os
 import signal
 import sys
@@ -77,6 +78,8 @@ def start(folder: Path, parent: int) -> None:
     threading.Thread(target=_follow, args=(psutil.Process(parent),), daemon=True).start()
     (folder / PID).write_text(str(os.getpid()))
     compilations.announce = lambda: (folder / COMPILING).write_text("yes")
+    # A solver's own pool starts its processes as it would in a script, and not as loky does.
+    multiprocessing.set_start_method(None, force=True)
     imports.watch()
     with suppress(InputError):  # Other packages' solvers are not what this run's solvers import.
         discover()
@@ -195,10 +198,7 @@ def train(job: Job, seconds: float | None) -> Row:
     with _watched(code):
         row = run_training(job, make, time_limit(seconds))
     others = [*_codes.values(), *job.training.models]
-    # What a channel model reads is part of the draws, and not of the solver.
-    theirs = {path for model in job.training.models for path in model.data.files}
-    opened = {path for path in _opened_by(code) - theirs if "bdris-matlab-" not in path}
-    return {"unlisted": imports.unlisted(code, others), "opened": opened} | row
+    return {"unlisted": imports.unlisted(code, others), "opened": _opened_by(code)} | row
 
 
 def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:

@@ -20,7 +20,7 @@ from ..model.looks import USUAL_CAP, looks
 from ..model.options import choice_text
 from ..model.problem import Problem
 from ..plugins.code import Code
-from ..plugins.files import Plugin, origins
+from ..plugins.files import Plugin, load_as_channel_model, origins
 from ..plugins.registry import Entry
 from .hardware import coupling_of, with_circuits
 from .overrides import merged_sweep, overridden, require_sweepable, take_auto, take_solver_sweep
@@ -126,7 +126,7 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
     require_known_keys(overrides, KEYS, "the settings")
     overrides = {key: value for key, value in overrides.items() if value is not None}
 
-    added = _load_plugins(source, overrides)
+    loaded = _load_plugins(source, overrides)
 
     def spell(key: str) -> str:
         if not as_flags or (key not in overrides and key in (*source.settings, *study_sweep)):
@@ -145,6 +145,9 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
     in_memory = settings.pop("channels") if _are_draws(settings.get("channels")) else None
     study: Study = validated(Study, settings, spell)
     require_sweepable(study.sweep)
+    for choice in study.sweep.get("fading", [settings.get("fading", "")]):
+        load_as_channel_model(str(choice).partition("[")[0].strip())
+    added = tuple(entry for entry in loaded if entry.name in entry.catalogue.classes)
     chosen = {*overrides, *study.sweep, *(() if source.record else source.settings)}
     file = _channel_file(study, in_memory, overrides, spell)
     trials, notes = study.trials or DEFAULT_TRIALS, []

@@ -23,6 +23,10 @@ class Catalogue(Generic[Base]):
         if issubclass(cls, str):
             cls.registered_name = name
 
+    def has(self, name: str) -> bool:
+        """In any letter case."""
+        return _plain(name) in map(_plain, self.classes)
+
     def parse(self, text: str) -> tuple[str, dict[str, Any]]:
         """The registered name, in whatever letter case it was written, and the options."""
         written, options = parse_choice(text, self.noun)

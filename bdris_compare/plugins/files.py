@@ -18,7 +18,9 @@ from ..matlab.function import class_of
 from ..matlab.interpreter import Runtime
 from ..matlab.programs import find_program
 from ..matlab.solver import MatlabSolver
+from ..model.channels import channel_models
 from ..model.errors import InputError
+from ..model.solver import solvers
 from . import registry
 from .registry import Entry
 from .sources import Sources
@@ -33,12 +35,14 @@ _copies: dict[str, tempfile.TemporaryDirectory[str]] = {}
 class Plugin:
     """A file, and the sources of it and of the modules beside it that it imports.
 
-    `runtime` is how a .m file is to be run.
+    `runtime` is how a .m file is to be run. With `gives_channels`, its function is a channel model
+    whatever its outputs are called.
     """
 
     path: str
     sources: dict[str, str]
     runtime: Runtime = Runtime()  # noqa: RUF009
+    gives_channels: bool = False
 
     @classmethod
     def read(cls, file: str | Path) -> "Plugin":
@@ -104,13 +108,14 @@ class Plugin:
         module.__file__ = str(path := self._on_disk())
         if self.is_matlab:
             header = source.header_of(self.name, self.sources[self.name])
-            base = MatlabModel if header.gives_channels else MatlabSolver
+            base = MatlabModel if header.gives_channels or self.gives_channels else MatlabSolver
             registry.register(header.name)(
                 class_of(base, header, self.runtime, self._on_disk, module_name)
             )
         else:
             # As for a script, what lies beside the file is imported first.
             sys.path[:] = [str(path.parent), *(p for p in sys.path if p != str(path.parent))]
+            _make_importable(module_name, path, self.sources[path.name])
             with registry.importing(self.path):
                 exec(
                     compile(self.sources[path.name], path, "exec", dont_inherit=True), vars(module)
@@ -146,6 +151,17 @@ class Plugin:
         return folder / self.name
 
 
+def _make_importable(module_name: str, path: Path, text: str) -> None:
+    """A process that the plugin starts, as for a pool, imports its functions by this name."""
+    if "" not in _copies:
+        _copies[""] = scratch_folder("bdris-modules-")
+    folder, file = _copies[""].name, str(path)
+    code = f"__file__ = {file!r}\nexec(compile({text!r}, __file__, 'exec'))\n"
+    Path(folder, f"{module_name}.py").write_text(code, encoding="utf-8")
+    if folder not in sys.path:
+        sys.path.append(folder)
+
+
 def _encoded(name: str, text: str) -> bytes:
     if name.endswith(".m"):
         return text.encode(errors="surrogateescape")
@@ -156,6 +172,13 @@ def _reach(path: Path) -> Sources:
     if path.suffix == ".m":
         return Sources(files=source.reachable(path))
     return Sources(beside=path.parent).add_files([path])
+
+
+def load_as_channel_model(name: str) -> None:
+    """A .m function that is chosen as a channel model is one, unless another model has the name."""
+    plugin = origins.get(Entry(solvers, name))
+    if plugin and plugin.is_matlab and not channel_models.has(name):
+        replace(plugin, gives_channels=True).load()
 
 
 def require_distinct_helpers(plugins: Iterable[Plugin]) -> None:
