@@ -8,9 +8,11 @@ from ..files.contents.channels import read_files
 from ..files.contents.draws import ChannelFile
 from ..files.layout.flags import Flags
 from ..model.arrays import shape_text
+from ..model.channels import Channels
 from ..model.errors import InputError
 from ..plugins.code import Code
-from .fingerprints import signature
+from .fingerprints import name_of_draws, signature
+from .leakage import leak
 from .scenario import Scenario
 from .setup import Setup
 
@@ -45,9 +47,9 @@ def training_set(setup: Setup, solver: str) -> TrainingSet:
         if count > len(file):
             raise InputError(f"--training-draws {count} is more than the file's {len(file)} draws")
         seen = [signature(draw) for draw in file[:count]]
-        for point in setup.points:
+        for point in {name_of_draws(point, study.seed): point for point in setup.points}.values():
             _require_same_sizes(setup, point, file)
-            if reason := overlap(setup, point, seen):
+            if reason := overlap(setup, point, seen) or _leak(setup, point, file[:count]):
                 raise InputError(reason)
     # Under an estimation error, a solver must not learn the seed of the scored draws.
     seed = int.from_bytes(hashlib.sha256(f"training {study.seed}".encode()).digest()[:8])
@@ -64,6 +66,13 @@ def overlap(setup: Setup, point: Scenario, seen: Iterable[bytes]) -> str | None:
                 "train on draws that are never scored"
             )
     return None
+
+
+def _leak(setup: Setup, point: Scenario, training: list[Channels]) -> str | None:
+    plain, trials = point.replace(fading="rayleigh"), range(setup.trials)
+    scored = [setup.channels(point, trial) for trial in trials]
+    found = leak(training, scored, [plain.draw(trial, setup.study.seed) for trial in trials])
+    return found and f"{found}, counting from 0; make the training draws with another seed"
 
 
 def _require_same_sizes(setup: Setup, point: Scenario, file: ChannelFile) -> None:
