@@ -31,7 +31,7 @@ from ..model.solver import Solver, as_posed, ignored_by, refusal
 from ..optim.ascent.designs import with_best_precoder
 from ..optim.misreadings import DRAWS, better_reading
 from ..optim.surfaces.repair import repaired
-from ..plugins.registry import BUILT_IN
+from ..plugins.sources import is_ours
 from .tracking import state
 
 Row = dict[str, Any]
@@ -135,7 +135,7 @@ def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -
 
 def hint_columns(job: Job, solver: Solver, given: Problem, solution: Solution) -> Row:
     """Whether the design of a user's solver would score far higher if it were read otherwise."""
-    if job.trial >= DRAWS or type(solver).__module__.startswith(BUILT_IN):
+    if job.trial >= DRAWS or is_ours(type(solver).__module__):
         return {}
     hint = better_reading(given, solution, job.tolerance)
     return {"better_reading": hint.words, "better_by": hint.factor} if hint else {}

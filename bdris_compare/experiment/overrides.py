@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..model.errors import InputError
-from ..model.options import parse_choice
+from ..model.options import labelled, parse_choice
 from .scenario import CATALOGUES, FADING_KEYS, SIZE_KEYS, Scenario
-from .study import Spelling, require_known_keys
+from .study import Spelling, require_known_keys, solver_list
 from .sweeps import option_value, sweep_values, swept_options
 
 
@@ -55,6 +55,21 @@ def merged_sweep(
     return {**overridden(settings, others | flags["sweep"])["sweep"], **flags["sweep"]}
 
 
+def _names_and_labels(solvers: Any) -> set[str]:
+    """In lower case. A choice that cannot be read is refused later."""
+    found = set()
+    for choice in solver_list(solvers):
+        if isinstance(choice, Mapping) and isinstance(
+            options := choice.get("options", {}), Mapping
+        ):
+            name = str(choice.get("name"))
+            found |= {
+                name,
+                str(choice.get("label") or labelled(name, dict(sorted(options.items())))),
+            }
+    return {word.lower() for word in found}
+
+
 def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A value replaces its own sweep, and whatever else it takes the place of."""
     replaced = {*overrides, *overrides.get("sweep", ())} - {"sweep"}
@@ -72,10 +87,12 @@ def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
         else:
             replaced |= {f"{owner}.{option}" for option in parse_choice(str(overrides[owner]))[1]}
     if "solvers" in overrides:  # The options of those that are left out go with them.
-        named = str(overrides["solvers"])
+        named = _names_and_labels(overrides["solvers"])
         owners = {key: key.rpartition(".")[0] for key in sweep if "." in key}
         replaced |= {
-            k for k, owner in owners.items() if owner not in CATALOGUES and owner not in named
+            k
+            for k, owner in owners.items()
+            if owner not in CATALOGUES and owner.lower() not in named
         }
     # A sweep over sizes is the point of a study, so it is refused later rather than dropped here.
     kept["sweep"] = {k: v for k, v in sweep.items() if k not in replaced | (dropped & {"fading"})}

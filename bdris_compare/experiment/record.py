@@ -6,7 +6,8 @@ from typing import Any
 from ..files.disk.paths import absolute
 from ..model.objective import objective_of, particulars
 from ..model.options import option_defaults, summary_of
-from ..plugins.registry import BUILT_IN, solver_class
+from ..plugins.registry import solver_class
+from ..plugins.sources import is_ours
 from .plan import Plan
 from .scenario import CATALOGUES
 from .setup import Setup
@@ -70,8 +71,8 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "study": settings,
         "code": {code.name: code.digest for code in plan.codes},
         "data": {e.choice.label: e.digest for e in plan.solvers if e.source.data.files},  # type: ignore[union-attr]
-        "built_in": [c.name for c in plan.codes if c.module.startswith(BUILT_IN)],
-        **({"objective": _objective(plan)} if setup.problem_format > 2 else {}),
+        "built_in": [c.name for c in plan.codes if is_ours(c.module)],
+        "objective": _objective(plan),
         "methods": _methods(plan),
         "plugins": [{"path": p.path, "sources": p.sources} for p in plan.plugins],
         **({"kept_draws": plan.kept_draws} if plan.kept_draws else {}),

@@ -15,7 +15,7 @@ from ..model.channels import ChannelModel, Channels, channel_models, watts
 from ..model.circuit.coupling import dipole_impedance
 from ..model.fading import BUILT_IN_MODELS, draw_rng
 from ..model.limits import LIMITS
-from ..model.objective import objectives
+from ..model.objective import objective_of, objectives
 from ..model.problem import MAX_BITS, Problem
 from ..plugins.registry import known
 from .own_draws import checked_draw
@@ -143,6 +143,11 @@ class Scenario(BaseModel):
         """The lowest whose releases would not misread it."""
         least = 1 if self.objective in SECOND_FORMAT_OBJECTIVES else 3
         return max([least, *(LATER_KEYS[key] for key in self.later_settings)])
+
+    @property
+    def has_plain_objective(self) -> bool:
+        """Whether the objective has a value and no constraint, whatever the sizes and weights."""
+        return objective_of(self.objective).fits_every_problem and not self.min_sinr_db
 
     def case(self, mode: str, architecture: str) -> Case:
         kind = architecture_of(architecture)

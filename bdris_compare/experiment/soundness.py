@@ -23,7 +23,7 @@ def examine(setup: Setup) -> None:
     for kind, text in (found for point in setup.points for found in _about_draws(setup, point)):
         warnings.setdefault(kind, f"warning: {text}")
     setup.notes.extend(warnings.values())
-    if any(point.format_version > 2 for point in setup.points):
+    if not all(point.has_plain_objective for point in setup.points):
         require_sound_objectives(
             setup.problem(point, case, 0)
             for point in setup.points

@@ -47,6 +47,7 @@ class Objective(str, ABC):
     """ "dB" or "dBm" if tables show its means so."""
     takes_weights: ClassVar[bool] = False
     keeps_to_budget: ClassVar[bool] = True
+    fits_every_problem: ClassVar[bool] = False
     pinned_problem: "Problem | None" = None
 
     def __new__(cls, *_: Any, **__: Any) -> Self:

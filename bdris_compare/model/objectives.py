@@ -37,6 +37,8 @@ def _also_the_name(method: Callable[[Any, Link], Any]) -> Any:
 class _AlsoEnumMember(Objective):
     """What else those plugins can read from such a member."""
 
+    fits_every_problem = True
+
     @property
     def name(self) -> str:
         return self.upper().replace("-", "_")

@@ -17,7 +17,7 @@ from ..model.solver import solvers
 from .data import Data, matlab_data, python_data, texts_in
 from .files import Plugin, origins
 from .pickles import pickle_class, pickle_digest
-from .registry import BUILT_IN, CATALOGUES, Entry, solver_class, source_file
+from .registry import CATALOGUES, Entry, solver_class, source_file
 from .sources import (
     BY_NAME,
     Sources,
@@ -25,6 +25,7 @@ from .sources import (
     digest,
     file_digest,
     framework_digest,
+    is_ours,
     module_sources,
 )
 
@@ -78,7 +79,7 @@ class Code:
     @property
     def is_built_in(self) -> bool:
         """Whether it runs none of the user's code."""
-        return self.module.startswith(BUILT_IN) and self.objective is None
+        return is_ours(self.module) and self.objective is None
 
     def serving(self, objective: "Code | None") -> "Code":
         if objective is None:
@@ -115,7 +116,7 @@ class Code:
 
     def with_data(self, options: dict[str, Any]) -> "Code":
         """With the files that it may read under these options."""
-        if self.module.startswith(BUILT_IN):
+        if is_ours(self.module):
             return self
         if self.plugin and self.plugin.is_matlab:
             header = header_of(self.plugin.name, self.plugin.sources[self.plugin.name])

@@ -14,15 +14,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 FRAMEWORK = Path(__file__).parents[1]
-SCORING = (
-    "model/**/*.py",
-    "optim/**/*.py",
-    "matlab/*.py",
-    "matlab/*.m",
-    "experiment/scenario.py",
-    "execution/job.py",
-    "execution/training.py",
-)
+OWN_PACKAGES = ("bdris_compare", "bdris_algorithms", "bdris_baselines", "bdris_studies")
+
+SCORELESS = ("report", "study", "certify")
+"""The only folders whose code cannot change a solver's row. Any other file is taken to."""
 
 BY_NAME = re.compile(rb"import_module|__import__")
 """In code that has these, any text may be the name of a module."""
@@ -48,8 +43,18 @@ def file_digest(path: Path) -> str:
 
 @functools.cache
 def framework_digest() -> str:
-    """Of the code that makes problems, scores solutions or is shared by solvers."""
-    return digest(contents(path) for pattern in SCORING for path in FRAMEWORK.glob(pattern))
+    """Of all the code on which a score may depend."""
+    return digest(map(contents, scoring_files()))
+
+
+def scoring_files() -> list[Path]:
+    files = (path for suffix in ("py", "m") for path in FRAMEWORK.rglob(f"*.{suffix}"))
+    return [path for path in files if path.relative_to(FRAMEWORK).parts[0] not in SCORELESS]
+
+
+def is_ours(module: str) -> bool:
+    """By the whole name of its package, since a user's helper may well be called bdris_tools."""
+    return module.partition(".")[0] in OWN_PACKAGES
 
 
 @functools.cache
@@ -110,7 +115,7 @@ class Sources:
         for place in self._places(top):
             if top == FRAMEWORK.name:
                 return
-            if top == self.package or top.startswith("bdris_") or not is_library(place):
+            if top == self.package or is_ours(top) or not is_library(place):
                 yield from [place] if place.is_file() else _files_below(place, parts)
             else:
                 self.libraries.add(top)

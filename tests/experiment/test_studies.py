@@ -124,3 +124,18 @@ def test_bundled_studies_are_valid_and_cover_both_fadings(name):
         "sinr-target",
         "efficiency",
     )
+
+
+@pytest.mark.parametrize(
+    ("solvers", "kept"),
+    [
+        ("sdr-lowrank", False),
+        ("SDR[starts=1],wmmse", True),
+        ([{"name": "wmmse", "label": "sdr2"}], False),
+    ],
+)
+def test_a_swept_option_goes_with_the_solver_of_its_whole_name(solvers, kept):
+    Path("s.toml").write_text('solvers = ["sdr"]\n[sweep]\n"sdr.samples" = [5, 10]')
+    plan = make_plan(read_study("s.toml"), {"solvers": solvers})
+    assert bool(plan.setup.solver_sweep) == kept
+    assert len(plan.entrants) == (3 if kept else 1)

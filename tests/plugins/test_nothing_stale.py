@@ -13,6 +13,7 @@ from support import TINY, plugin
 
 import bdris_compare as bc
 from bdris_compare import InputError, load_results, run_study
+from bdris_compare.plugins import sources
 
 QUICK = {"solvers": "mine", "out": "out", "jobs": 1, **TINY}
 
@@ -97,3 +98,22 @@ def test_reused_rows_from_other_library_versions_are_named(library):
         db.execute("UPDATE runs SET record = ?", (json.dumps(record),))
     notes = json.loads(bc.format_table(run_study(**settings), "json"))["notes"]
     assert f"{library} 0.1 (here {metadata.version(library)})" in notes[0]
+
+
+def test_a_new_module_of_the_framework_counts_for_reuse(monkeypatch):
+    covered = {path.relative_to(sources.FRAMEWORK).as_posix() for path in sources.scoring_files()}
+    assert {"harness/exchange.py", "execution/worker.py", "matlab/bdris_compare_serve.m"} <= covered
+    assert not any(name.startswith("report/") for name in covered)
+    Path("package/new_folder").mkdir(parents=True)
+    monkeypatch.setattr(sources, "FRAMEWORK", Path("package"))
+    before = sources.framework_digest.__wrapped__()
+    Path("package/new_folder/new.py").write_text("x = 1")
+    assert sources.framework_digest.__wrapped__() != before
+
+
+def test_a_helper_whose_name_begins_like_ours_is_the_users():
+    Path("bdris_tools.py").write_text("calls = []")
+    file = plugin(
+        mine="import bdris_tools as tools\ntools.calls.append(1); assert len(tools.calls) == 1"
+    )
+    assert set(run_study(plugins=file, solvers="mine", jobs=1, **TINY)["status"]) == {"ok"}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...plugins.code import Code
-from ...plugins.sources import file_digest, is_library
+from ...plugins.sources import file_digest, is_library, is_ours
 from . import state
 
 loaded: dict[str, str] = {}
@@ -21,14 +21,14 @@ def watch() -> None:
 
     def get_code(self: Any, name: str) -> Any:
         path = Path(self.path)
-        if is_library(path) or str(name).startswith("bdris_"):
+        if is_library(path) or is_ours(str(name)):
             return cached(self, name)
         loaded[file_digest(path)] = path.name
         return self.source_to_code(path.read_bytes(), self.path)
 
     def exec_module(self: Any, module: Any) -> None:
         execute(self, module)
-        if not (is_library(Path(self.path)) or module.__name__.startswith("bdris_")):
+        if not (is_library(Path(self.path)) or is_ours(module.__name__)):
             state.remember(vars(module))
 
     SourceFileLoader.exec_module = exec_module  # type: ignore[method-assign,assignment]
@@ -37,7 +37,7 @@ def watch() -> None:
 
 def unlisted(code: Code, others: list[Code]) -> str | None:
     """The files that `code` may have run although its digest does not cover them."""
-    if not loaded or (code.module.startswith("bdris_") and not code.objective):
+    if not loaded or code.is_built_in:
         return None
     known = code.files.union(*(other.files for other in others if not code.by_name))
     return ", ".join(sorted(loaded[key] for key in loaded.keys() - known)) or None

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array
-from ...plugins.sources import is_library
+from ...plugins.sources import is_library, is_ours
 from . import warm_starts
 
 LARGE = 20_000
@@ -134,6 +134,4 @@ def _is_the_users(module: Any) -> bool:
     if not isinstance(module, str) or module.partition(".")[0] in sys.stdlib_module_names:
         return False
     file = getattr(sys.modules.get(module), "__file__", None)
-    return module == "__main__" or not (
-        module.startswith("bdris_") or (file and is_library(Path(file)))
-    )
+    return module == "__main__" or not (is_ours(module) or (file and is_library(Path(file))))

@@ -241,7 +241,7 @@ class _Examination:
                 row = self.attempt(self.job(job.scenario.replace(**change), job.case))
                 accepted += row["status"] == "ok"
                 # An objective, or its floors, may have no meaning at other sizes.
-                misfit = job.scenario.format_version > 2 and (
+                misfit = not job.scenario.has_plain_objective and (
                     row.get("constraints") or (row["reason"] or "").startswith("objective ")
                 )
                 if row["status"] not in ("ok", "unsupported") and not misfit:
