@@ -15,6 +15,11 @@ from ..model.problem import per_user
 from .scenario import FADING_KEYS, SIZE_KEYS, Scenario
 from .setup import Setup
 
+CORRECTED = (
+    "warning: version 0.3 correlated coupled dipoles 3.7 times too weakly, so the draws of "
+    "correlated fading with a spacing differ from the recorded run's"
+)
+
 
 def noise_and_weights(point: Scenario) -> tuple[Array, Array]:
     users = point.reflective_users + point.transmissive_users
@@ -100,6 +105,10 @@ class Fingerprints:
     def require_same(self, record: Mapping[str, Any], way_out: str) -> None:
         """Refuse a recorded run whose seed gave other channels than it gives here."""
         then = {k: v for k, v in record.get("draws", {}).items() if k in self.models}
+        for name in self._corrected_since(record) & then.keys():
+            del then[name]
+            if CORRECTED not in self.setup.notes:
+                self.setup.notes.append(CORRECTED)
         if then and self.of(record["study"]["trials"], then) != then:
             version = record.get("environment", {}).get("packages", {}).get("numpy", "unknown")
             if any(self.models[name].has_own_model for name in then):
@@ -111,6 +120,12 @@ class Fingerprints:
                 f"the same seed now gives other draws than in the recorded run (NumPy {version} "
                 f"then, {np.__version__} now); install that version to {way_out}"
             )
+
+    def _corrected_since(self, record: Mapping[str, Any]) -> set[str]:
+        version = record.get("environment", {}).get("packages", {}).get("bdris-compare", "")
+        if not version.startswith("0.3."):
+            return set()
+        return {name for name, p in self.models.items() if p.is_correlated and p.spacing}
 
 
 def _digest(*arrays: Array | None) -> bytes:

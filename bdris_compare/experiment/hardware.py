@@ -65,6 +65,7 @@ def coupling_of(
 ) -> Array | None:
     """The study's own impedance matrix. Dipoles are checked too, before any work."""
     for point in points:
+        point.require_one_geometry(study.coupling is not None)
         if point.spacing:
             dipole_impedance(point.cells, point.spacing)
     if study.coupling is None:

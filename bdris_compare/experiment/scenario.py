@@ -13,6 +13,7 @@ from ..model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_
 from ..model.catalogue import Catalogue
 from ..model.channels import ChannelModel, Channels, channel_models, watts
 from ..model.circuit.coupling import dipole_impedance
+from ..model.errors import InputError
 from ..model.fading import BUILT_IN_MODELS, draw_rng
 from ..model.limits import LIMITS
 from ..model.objective import objective_of, objectives
@@ -165,6 +166,23 @@ class Scenario(BaseModel):
         """The one that `fading` names."""
         return channel_models.made(self.fading)
 
+    @property
+    def is_correlated(self) -> bool:
+        return self.fading.partition("[")[0] == "correlated"
+
+    def require_one_geometry(self, has_impedances: bool) -> None:
+        """The coupled antennas shape correlated fading, so its own `spacing` must not differ."""
+        if not self.is_correlated or not (has_impedances or self.spacing):
+            return
+        if (
+            own := channel_models.parse(self.fading)[1].get("spacing", self.spacing)
+        ) != self.spacing:
+            cause = "the coupling's impedances" if has_impedances else f"spacing {self.spacing:g}"
+            raise InputError(
+                f"fading.spacing {own} conflicts with {cause}, from which the correlation follows; "
+                "leave out fading.spacing, and sweep spacing if you want several"
+            )
+
     def amplitude(self, distance_m: Any, exponent: float | None = None) -> Any:
         """The root of the power gain over a distance, by default with `path_loss_exponent`."""
         exponent = self.path_loss_exponent if exponent is None else exponent
@@ -181,6 +199,7 @@ class Scenario(BaseModel):
         A change of power or of the surface's case leaves them as they are. `coupling` is as in
         `problem`, and shapes correlated fading.
         """
+        self.require_one_geometry(coupling is not None)
         rng = trial if isinstance(trial, np.random.Generator) else draw_rng(trial, seed)
         model, given = self.channel_model, self.model_copy(update={"fading": "rayleigh"})
         given._coupling = None if coupling is None else np.asarray(coupling)

@@ -102,7 +102,7 @@ class Setup:
 
     def follows_from_the_seed(self, point: Scenario) -> bool:
         """Whether a worker can make the point's draws from its scenario alone."""
-        shaped = self.coupling is not None and point.fading.partition("[")[0] == "correlated"
+        shaped = self.coupling is not None and point.is_correlated
         return not (self.file or point in self.drawn or shaped)
 
     def values(self, point: Scenario) -> dict[str, Any]:

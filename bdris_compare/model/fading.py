@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, complex_normal
 from .channels import ChannelModel, Channels, channel_models
-from .circuit.coupling import GRID_WIDTH, dipole_impedance
+from .circuit.coupling import GRID_WIDTH, dipole_correlation
 from .circuit.wiring import Z0
 from .errors import InputError
 from .limits import LIMITS
@@ -147,7 +147,7 @@ class Geometric(ChannelModel):
 
 @dataclass(frozen=True)
 class Correlated(ChannelModel):
-    """Isotropic scattering at the surface: the correlation sinc(2d/λ), or Re Z/Z0 if coupled."""
+    """Isotropic scattering at the surface: correlation is mutual over radiation resistance."""
 
     spacing: float = 0.5
 
@@ -174,7 +174,7 @@ class Correlated(ChannelModel):
 @functools.lru_cache(maxsize=4)
 def _grid_root(cells: int, spacing: float, coupled: bool) -> Array:
     if coupled:
-        return _root(dipole_impedance(cells, spacing).real / Z0)
+        return _root(dipole_correlation(cells, spacing))
     x, y = grid(cells, spacing).T
     return _root(np.sinc(2 * np.hypot(x[:, None] - x, y[:, None] - y)))
 

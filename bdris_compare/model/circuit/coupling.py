@@ -45,7 +45,10 @@ def checked_impedance(
 
 @functools.lru_cache(maxsize=8)
 def dipole_impedance(cells: int, spacing: float) -> Array:
-    """Quarter-wave dipoles along y, each matched alone, on a grid 8 wide of this pitch (in λ)."""
+    """Quarter-wave dipoles along y, on a grid 8 wide of this pitch (in λ).
+
+    Each is matched alone, by a coil and a resistor in series that bring it to Z0.
+    """
     if cells > GRID_WIDTH and spacing < LENGTH:
         raise InputError(
             f"at a spacing of {spacing:g} wavelengths the dipoles overlap; use {LENGTH} or more"
@@ -72,6 +75,21 @@ def dipole_impedance(cells: int, spacing: float) -> Array:
         )
     impedance = by_offset[abs(rows - rows[:, None]), abs(columns - columns[:, None])]
     return checked_impedance(impedance, cells, f"the coupling at a spacing of {spacing:g}")
+
+
+def dipole_correlation(cells: int, spacing: float) -> Array:
+    """Of those dipoles under isotropic scattering: mutual resistance over radiation resistance."""
+    correlation = dipole_impedance(cells, spacing).real / radiation_resistance()
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def radiation_resistance() -> float:
+    """Of one dipole, in ohms: the integral of its far field."""
+    cosines, weights = np.polynomial.legendre.leggauss(24)
+    arm = np.pi * LENGTH
+    pattern = (np.cos(arm * cosines) - np.cos(arm)) ** 2 / (1 - cosines**2)
+    return float(377 / (2 * np.pi * np.sin(arm) ** 2) * weights @ pattern)
 
 
 def whitening(impedance: Array) -> Array:
