@@ -9,8 +9,8 @@ import warm_workers  # noqa: F401
 import bdris_compare as bc
 import bdris_compare.execution.worker
 import bdris_compare.harness.check.conformance
-from bdris_compare.report.figures import style
+from bdris_compare.report.figures import canvas
 
 for name in ("joint-lbfgs", "manifold-cg", "golden-section"):
     bc.solve(bc.Scenario(cells=2).problem("hybrid", "single"), name)
-style.column_figure().add_subplot().figure.savefig(io.BytesIO(), format="pdf")
+canvas.Canvas(1).figure.add_subplot().figure.savefig(io.BytesIO(), format="pdf")

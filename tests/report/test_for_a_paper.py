@@ -79,7 +79,7 @@ def test_a_swept_option_is_a_curve_of_quality_against_time_and_others_are_solved
         100 * (rates / rates.max() - 1)
     )
     figure = figures["sum-rate-vs-runtime"].figure
-    (curve,) = (line for line in figure.axes[0].lines if len(line.get_xdata()) == 2)
+    curve = figure.axes[0].lines[0]
     assert curve.get_xydata() == pytest.approx(
         np.array([[r["runtime_s"], r["sum_rate"]] for r in rows[:2]])
     )

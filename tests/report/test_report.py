@@ -2,6 +2,7 @@ import io
 import json
 import shutil
 import subprocess
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import TINY, drawings, plugin, private_registry
+from support import CASE_FILES, TINY, drawings, flags, plugin, private_registry
 
 import bdris_compare as bc
 from bdris_compare.report.figures.style import publication_style
@@ -182,3 +183,40 @@ def test_convergence_and_circuit_figures_draw_the_stored_numbers():
     line = drawings(frame)["sum-rate-vs-circuit"].figure.axes[0].lines[0]
     assert list(line.get_xdata()) == [12, 20, 36]
     assert line.get_ydata() == pytest.approx(frame.groupby("group_size")["sum_rate"].mean())
+
+
+def test_seaborn_draws_the_intervals_of_the_table(monkeypatch):
+    import seaborn
+
+    calls, lineplot = [], seaborn.lineplot
+    monkeypatch.setattr(seaborn, "lineplot", lambda *a, **k: calls.append(lineplot(*a, **k)))
+    settings = TINY | {
+        "trials": 5,
+        "solvers": "wmmse,random-phase",
+        "sweep": {"power_dbm": [9, 20]},
+    }
+    frame = bc.run_study(**settings)
+    figures, rows = drawings(frame), comparisons.summarise(frame).query("solver == 'wmmse'")
+    assert {axes.figure for axes in calls} == {drawn.figure for drawn in figures.values()}
+    ends = np.array([rows["sum_rate"] + sign * rows["sum_rate_ci95"] for sign in (-1, 1)])
+    band = figures["sum-rate-vs-power_dbm"].figure.axes[0].collections[0].get_paths()[0].vertices
+    assert np.unique(band[:, 1]) == pytest.approx(np.sort(ends.ravel()))
+    (bar,) = figures["sum-rate-vs-runtime"].figure.axes[0].collections[0].get_segments()
+    assert bar[:, 1] == pytest.approx(ends[:, 1])
+
+
+def test_a_bare_table_does_not_import_seaborn():
+    code = "import sys, atexit; atexit.register(lambda: print('seaborn' in sys.modules))\n"
+    code += "from bdris_compare.study.cli import main; main()"
+    words = [sys.executable, "-c", code, "table", "--solvers=passive-mrt", *flags(**TINY)]
+    assert subprocess.run(words, capture_output=True, text=True).stdout.endswith("\nFalse\n")
+
+
+def test_error_rates_get_a_logarithmic_axis_and_rates_do_not():
+    settings = {"plugins": CASE_FILES / "small_values.py", "solvers": "joint-lbfgs", "jobs": 1}
+    settings |= TINY | {"sweep": {"power_dbm": [20, 35]}}
+    for name, scale in (("ber", "log"), ("sum-rate", "linear")):
+        drawn = drawings(bc.run_study(**settings, objective=name))[f"{name}-vs-power_dbm"]
+        axes, means = drawn.figure.axes[0], drawn.numbers["joint-lbfgs"]
+        assert axes.get_yscale() == scale
+        assert axes.get_ylim()[0] < means.min() < means.max() < axes.get_ylim()[1]

@@ -1,12 +1,50 @@
 """What a curve shows at each x, with its 95% band."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from ...model.arrays import Array
 from ..statistics.intervals import DECIBELS, half_width, log_ratio, median_interval
-from .style import (
-    Band,
-)
+from ..statistics.measures import Measure
+
+
+class Band(NamedTuple):
+    """`draws` counts those behind each y, where any of them may lack some."""
+
+    x: Array
+    y: Array
+    low: Array
+    high: Array
+    draws: Array | None = None
+
+
+def numbers_of(x: str, bands: Mapping[str, Band]) -> pd.DataFrame:
+    """A row for each x. A curve has a column, the edges of its band and, if any lack, its draws."""
+    columns = [
+        pd.Series(values, band.x, name=label + suffix)
+        for label, band in bands.items()
+        for suffix, values in zip(("", " low", " high", " draws"), band[1:], strict=True)
+        if values is not None
+    ]
+    table = pd.concat(columns, axis=1).sort_index().rename_axis(x)
+    return table.reset_index(allow_duplicates=True)
+
+
+def means_by(keys: list[str], scores: pd.DataFrame, measure: Measure) -> pd.DataFrame:
+    """The `mean`, `ci95` and `draws` of the column `score`, as the table shows them."""
+    groups = scores.groupby(keys, sort=False)["score"]
+    means = groups.agg(mean="mean", ci95=lambda own: half_width(own.to_numpy()), draws="size")
+    means["ci95"] = measure.half_width(means["mean"], means["ci95"])
+    return means.assign(mean=measure.shown(means["mean"])).reset_index()
+
+
+def band_of(means: pd.DataFrame, x: str) -> Band:
+    """From rows of `means_by`."""
+    at, mean, half = (means[key].to_numpy(float) for key in (x, "mean", "ci95"))
+    return Band(at, mean, mean - half, mean + half, means["draws"].to_numpy())
 
 
 def mean_band(rows: pd.DataFrame, x: str, looks: int = 1) -> Band:

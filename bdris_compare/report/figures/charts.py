@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,27 +15,26 @@ from ..notes.description import setting, settings
 from ..notes.gaps import gap_notes
 from ..statistics.comparisons import runtime_exponent
 from ..statistics.measures import Measure
-from .bands import mean_band, runtime_band
-from .style import (
-    BOUND,
-    BOUND_LOOK,
-    PARTIAL,
-    PARTIAL_CAPTION,
-    Band,
-    Drawing,
-    Plot,
-    column_figure,
-    draw_curve,
-    legend_below,
-    look,
-    looks,
-    mark_partial,
-    numbers_of,
-)
+from .bands import Band, mean_band, numbers_of, runtime_band
+from .canvas import Canvas, Drawing
+from .style import BOUND, BOUND_LOOK, look, looks
 
 MAX_CURVES = 9
 Curve = Callable[[pd.DataFrame, str], Band]
 FACTORS = ["solver", "mode", "architecture", "reciprocal"]
+
+
+class Plot(NamedTuple):
+    """A figure that is yet to be drawn. `rows` are those that it shows."""
+
+    name: str
+    kind: str
+    rows: pd.DataFrame
+    draw: Callable[[], Drawing]
+
+
+def cases_in(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    return list(rows[["mode", "architecture"]].drop_duplicates().itertuples(index=False, name=None))
 
 
 def panels(
@@ -103,35 +102,29 @@ class Chart:
             (_word(varying[0], key[0]), ", ".join(map(_word, varying[1:], key[1:]))): own
             for key, own in rows.groupby(varying, sort=False)
         }
-        figure, entries, bands = column_figure(), {}, {}
-        axes = figure.add_subplot()
-        styles = looks(list(curves), self.symbols if varying[0] == "solver" else {})
-        for (key, own), style in zip(curves.items(), styles, strict=True):
-            label = ", ".join(filter(None, key))
-            bands[label] = self._band(own)
-            draw_curve(axes, bands[label], style)
-            if self.curve is runtime_band and self.x == "cells":
-                label += f" (slope {runtime_exponent(own)[0]:.2f})"
-            entries[label] = style
-        caption = self.caption
+        canvas, labels = Canvas(rows["trials"].max()), [", ".join(filter(None, k)) for k in curves]
+        axes: Any = canvas.figure.add_subplot()
+        symbols = self.symbols if varying[0] == "solver" else {}
+        styles = dict(zip(labels, looks(list(curves), symbols), strict=True))
+        bands = dict(zip(labels, map(self._band, curves.values()), strict=True))
+        canvas.draw(axes, bands, styles)
+        for label, own in zip(labels, curves.values(), strict=True):
+            has_slope = self.curve is runtime_band and self.x == "cells"
+            slope = f" (slope {runtime_exponent(own)[0]:.2f})" if has_slope else ""
+            canvas.legend[label + slope] = styles[label]
         if "certified_bound" in rows and self.curve is mean_band and varying == ["solver"]:
             problems = rows.drop_duplicates(["point", "trial"])
             bands[BOUND] = self._band(problems.assign(score=problems["certified_bound"]))
             axes.plot(*bands[BOUND][:2], **BOUND_LOOK)
-            entries[BOUND] = BOUND_LOOK
-            caption = " ".join([caption, *gap_notes(rows)[1:]])
-        for band in bands.values():
-            if band.draws is not None:
-                lacking = band.draws < rows["trials"].max()
-                mark_partial(axes, band.x[lacking], band.y[lacking], entries)
-        if PARTIAL in entries:
-            caption += PARTIAL_CAPTION
+            canvas.legend[BOUND] = BOUND_LOOK
+            canvas.remarks += gap_notes(rows)[1:]
         if self.baseline:
             style = look(self.symbols[self.baseline]) | {"marker": ""}
             axes.axhline(0, zorder=1.5, **style)
-            entries[f"{self.baseline} (baseline)"] = style
-            level = self.level or rows["baseline"].mean()
-            caption += _magnify(axes, bands.values(), level)
+            canvas.legend[f"{self.baseline} (baseline)"] = style
+            canvas.remarks += _magnify(axes, bands.values(), self.level or rows["baseline"].mean())
+        elif self.measure and not self.measure.is_db:
+            canvas.fit_scale_to_means(axes)
         shared = [_word(key, rows[key].iloc[0]) for key in FACTORS if key not in varying]
         named = {"fading": rows["fading"].iloc[0], **where}
         swept = settings({key: value for key, value in named.items() if key not in FACTORS})
@@ -142,19 +135,18 @@ class Chart:
             title=figure_text(title),
         )
         _scale(axes, rows, self.x, logarithmic=self.curve is runtime_band)
-        legend_below(figure, entries)
-        return Drawing(f"{title}. {caption}", figure, numbers_of(self.x, bands))
+        return canvas.finished(f"{title}. {self.caption}", numbers_of(self.x, bands))
 
 
-def _magnify(axes: Any, bands: Iterable[Band], level: float) -> str:
+def _magnify(axes: Any, bands: Iterable[Band], level: float) -> list[str]:
     """Where one solver is far behind, keep the small differences of the others in sight."""
     sizes = [np.abs(band.y).max() for band in bands]
     if not max(sizes) > max(0.1 * abs(level), 10 * min(sizes)) > 0:
-        return ""
+        return []
     linear = 10.0 ** np.round(np.log10(0.01 * (abs(level) or max(sizes))))
     axes.set_yscale("symlog", linthresh=linear)
     axes.yaxis.set_major_formatter(lambda y, _: f"{y:g}".replace("-", "−"))
-    return f" The axis is linear within ±{linear:g}, and logarithmic beyond."
+    return [f"The axis is linear within ±{linear:g}, and logarithmic beyond."]
 
 
 def _word(key: str, value: Any) -> str:

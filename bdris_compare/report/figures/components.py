@@ -1,6 +1,5 @@
 """The objective against the number of components of a reflective circuit."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -12,24 +11,15 @@ from ...model.cases import Architecture
 from ..escaping import figure_text
 from ..notes.description import settings
 from ..record import record_of
-from ..statistics.intervals import half_width
 from ..statistics.measures import Measure, measure_of
-from .charts import panels
-from .style import (
-    DASHES,
-    PARTIAL,
-    PARTIAL_CAPTION,
-    Drawing,
-    Plot,
-    Style,
-    column_figure,
-    legend_below,
-    look,
-    mark_partial,
-)
+from .bands import band_of, means_by
+from .canvas import Canvas, Drawing
+from .charts import Plot, panels
+from .style import DASHES, look, without_line
 
-FAMILIES = ("band", "stem", "single", "forest", "group", "full")
-"""A tree is the narrowest band."""
+FAMILIES = ("tree, band", "stem", "single", "forest", "group", "full")
+FACES = ("auto", "none", "0.8")
+"""How the markers of each loss are filled."""
 
 
 def component_plots(frame: pd.DataFrame) -> Iterator[Plot]:
@@ -52,48 +42,32 @@ def component_plots(frame: pd.DataFrame) -> Iterator[Plot]:
 def _drawn(
     rows: pd.DataFrame, where: dict[str, Any], shared: list[str], measure: Measure, trials: int
 ) -> Drawing:
-    scores = rows.groupby([*shared, "architecture", "components"], sort=False)[measure.column]
-    means = scores.agg(
-        mean="mean", ci95=lambda own: half_width(own.to_numpy()), draws="size"
-    ).reset_index()
-    means["ci95"] = list(map(measure.half_width, means["mean"], means["ci95"]))
-    means["mean"] = measure.shown(means["mean"])
-    figure, entries = column_figure(2.5), dict[str, Style]()
-    axes = figure.add_subplot(
-        xscale="log", xlabel="Components of the circuit", ylabel=figure_text(measure.label, 42)
-    )
+    scores = rows.assign(score=rows[measure.column])
+    means = means_by([*shared, "architecture", "components"], scores, measure)
+    canvas = Canvas(trials, 2.5)
+    axes = canvas.figure.add_subplot()
     for index, (_, variant, own) in enumerate(panels(means, shared)):
-        families = own["architecture"].map(
-            lambda name: re.sub(":.*", "", name).replace("tree", "band")
-        )
-        for family, points in own.sort_values("components").groupby(families, sort=False):
-            style = look(FAMILIES.index(family), index)
-            style["markerfacecolor"] = [style["color"], "none", "0.8"][index]
-            x, y, error = (points[key].to_numpy(float) for key in ("components", "mean", "ci95"))
-            axes.errorbar(x, y, error, elinewidth=0.5, **style)
-            entries.setdefault(
-                "tree, band" if family == "band" else family, style | {"linestyle": "none"}
-            )
+        own = own.sort_values("components")
+        families = own["architecture"].str.replace(r"tree|band.*", "tree, band", regex=True)
+        curves = own.groupby(families.str.replace(":.*", "", regex=True), sort=False)
+        bands = {family: band_of(points, "components") for family, points in curves}
+        styles = {family: look(FAMILIES.index(family), index) for family in bands}
+        canvas.draw(axes, bands, styles, "bars", markerfacecolor=FACES[index])
+        for family, style in styles.items():
+            canvas.legend.setdefault(family, without_line(style) | {"markerfacecolor": "auto"})
         if variant:
-            face = ["0.2", "none", "0.8"][index]
-            entries[settings(variant)] = {
-                "color": "0.2",
-                "marker": "o",
-                "markerfacecolor": face,
-                "linestyle": DASHES[index],
-            }
-    lacking = means[means["draws"] < trials]
-    mark_partial(axes, lacking["components"].to_numpy(float), lacking["mean"], entries)
+            key = {"color": "0.2", "marker": "o", "markerfacecolor": FACES[index]}
+            canvas.legend[settings(variant)] = key | {"dashes": DASHES[index]}
     apart = {key: value for key, value in where.items() if key != "solver"}
     title = ", ".join(
         filter(None, [where["solver"], settings({"fading": rows["fading"].iloc[0], **apart})])
     )
-    axes.set_title(figure_text(title))
+    axes.set(title=figure_text(title), ylabel=figure_text(measure.label, 42))
+    axes.set(xscale="log", xlabel="Components of the circuit")
+    if not measure.is_db:
+        canvas.fit_scale_to_means(axes)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_minor_locator(NullLocator())
-    legend_below(figure, entries)
     caption = f"{title}. Means with 95% intervals, for reflective circuits of M ports."
-    if PARTIAL in entries:
-        caption += PARTIAL_CAPTION
-    return Drawing(caption, figure, means)
+    return canvas.finished(caption, means)

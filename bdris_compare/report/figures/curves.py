@@ -13,12 +13,9 @@ from ..statistics.outage import in_outage
 from ..tables.complexity import case_of_blocks
 from ..variants import baseline_of
 from .bands import difference_band, history_band, mean_band, ratio_band, runtime_band
-from .charts import FACTORS, Chart, panels
+from .charts import FACTORS, Chart, Plot, panels
 from .headline import MAIN, main_rows
-from .style import (
-    Plot,
-    solver_symbols,
-)
+from .style import symbols_of
 
 MEANS = "Means of the ok solves, with 95% bands."
 
@@ -105,10 +102,6 @@ def curve_plots(frame: pd.DataFrame, baseline: str | None = None) -> Iterator[Pl
             f"runtime-vs-{x}", "runtime", caption, x, "Runtime (s)", runtime_band, symbols
         )
         yield from chart.across_cases(ok[ok["runtime_s"] > 0], others)
-
-
-def symbols_of(frame: pd.DataFrame) -> dict[str, int]:
-    return solver_symbols(frame.loc[frame["status"] != "unsupported", "solver"].unique())
 
 
 def _against(ok: pd.DataFrame, baseline: str) -> pd.DataFrame:

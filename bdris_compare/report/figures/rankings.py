@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,29 +13,15 @@ from ..notes.description import settings
 from ..notes.gaps import gap_notes
 from ..record import record_of, timing_warnings
 from ..statistics.comparisons import NEGLIGIBLE
-from ..statistics.intervals import half_width, share_interval
+from ..statistics.intervals import share_interval
 from ..statistics.measures import Measure, measure_of
 from ..statistics.outage import in_outage
 from ..variants import families
-from .charts import panels
-from .curves import symbols_of
+from .bands import Band, band_of, means_by, numbers_of
+from .canvas import Canvas, Drawing
+from .charts import Plot, cases_in, panels
 from .headline import MAIN
-from .style import (
-    BOUND,
-    BOUND_LOOK,
-    PARTIAL,
-    PARTIAL_CAPTION,
-    Band,
-    Drawing,
-    Plot,
-    column_figure,
-    draw_curve,
-    legend_below,
-    look,
-    mark_partial,
-    numbers_of,
-    solver_symbols,
-)
+from .style import BOUND, BOUND_LOOK, look, solver_symbols, symbols_of, without_line
 
 
 def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
@@ -85,73 +70,55 @@ def _as_leads(rows: pd.DataFrame, measure: Measure) -> tuple[pd.DataFrame, Measu
 def _against_runtime(
     rows: pd.DataFrame, symbols: dict[str, int], title: str, measure: Measure
 ) -> Drawing:
-    cases = list(
-        rows[["mode", "architecture"]].drop_duplicates().itertuples(index=False, name=None)
-    )
+    cases, keys = cases_in(rows), ["solver", "mode", "architecture"]
     across = min(3, rows["architecture"].nunique())
     down = -(-len(cases) // across)
-    figure, entries, points = column_figure(max(2.2, 0.95 * down + 0.65)), {}, []
-    grid = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False)
+    canvas = Canvas(rows["trials"].max(), max(2.2, 0.95 * down + 0.65))
+    grid = canvas.figure.subplots(down, across, sharex=True, sharey=True, squeeze=False)
     for spare in grid.flat[len(cases) :]:
         spare.set_visible(False)
-
-    def mean_of(values: pd.Series) -> tuple[float, float]:
-        half = measure.half_width(values.mean(), half_width(values.to_numpy()))
-        return measure.shown(values.mean()), np.nan_to_num(half)
-
-    family, curves = families(rows), dict[tuple[str, int], list[Any]]()
+    means = means_by(keys, rows, measure)
+    means.insert(3, "runtime_s", rows.groupby(keys, sort=False)["runtime_s"].median().to_numpy())
     # A solver whose options are swept has one look, and its points are joined.
-    for (solver, *case), own in rows.groupby(["solver", "mode", "architecture"], sort=False):
-        axes, style = (
-            grid.flat[cases.index(tuple(case))],
-            look(symbols[family[solver]]) | {"linestyle": "none"},
-        )
-        points.append((solver, *case, own["runtime_s"].median(), *mean_of(own["score"]), len(own)))
-        axes.errorbar(*points[-1][3:6], elinewidth=0.6, **style)
+    family, styles = families(rows), {name: look(symbol) for name, symbol in symbols.items()}
+    for case, own in means.groupby(keys[1:], sort=False):
+        curves = own.groupby(own["solver"].map(family), sort=False)
+        bands = {name: band_of(points, "runtime_s") for name, points in curves}
+        canvas.draw(axes := grid.flat[cases.index(case)], bands, styles, "bars")
         axes.set_title(" ".join(case), fontsize=7, pad=2)
-        reported = (own["runtime_source"] == "self-reported").any()
-        entries[family[solver] + (" (self-reported time)" if reported else "")] = style
-        curves.setdefault((family[solver], cases.index(tuple(case))), []).append(points[-1][3:5])
-        if len(own) < rows["trials"].max():
-            mark_partial(axes, points[-1][3], points[-1][4], entries)
-    for (name, place), curve in curves.items():
-        if len(curve) > 1:
-            entries[name] = look(symbols[name])
-            grid.flat[place].plot(*np.transpose(curve), **entries[name] | {"marker": ""})
+    for name, own in rows.groupby(rows["solver"].map(family), sort=False):
+        reported = " (self-reported time)" * (own["runtime_source"] == "self-reported").any().item()
+        is_swept = own["solver"].nunique() > 1
+        canvas.legend[name + reported] = styles[name] if is_swept else without_line(styles[name])
     if "certified_bound" in rows:
-        bounds = rows.drop_duplicates(["mode", "architecture", "trial"])
-        for case, own in bounds.groupby(["mode", "architecture"], sort=False)["certified_bound"]:
-            points.append((BOUND, *case, np.nan, *mean_of(own), len(own)))
-            grid.flat[cases.index(tuple(case))].axhline(points[-1][4], **BOUND_LOOK)
-        entries[BOUND] = BOUND_LOOK
+        problems = rows.drop_duplicates([*keys[1:], "trial"])
+        bounds = means_by(
+            keys, problems.assign(solver=BOUND, score=problems["certified_bound"]), measure
+        )
+        for case, bound in zip(cases_in(bounds), bounds["mean"], strict=True):
+            grid.flat[cases.index(case)].axhline(bound, **BOUND_LOOK)
+        means, canvas.legend[BOUND] = pd.concat([means, bounds], ignore_index=True), BOUND_LOOK
+        canvas.remarks += gap_notes(rows)[1:]
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    if not measure.is_db:
+        canvas.fit_scale_to_means(axes)
     axes.set_xscale("log")
     low, high = np.log10(axes.get_xlim())
     axes.set_xlim(10 ** (np.floor(low) - 0.15), 10 ** (np.ceil(high) + 0.15))
     axes.xaxis.set_major_locator(LogLocator(numticks=4 if across > 1 else 8))
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_locator(MaxNLocator(4))
     grid.flat[min(len(cases) - 1, (down - 1) * across + across // 2)].set_xlabel(
         "Median runtime (s)"
     )
     grid[down // 2, 0].set_ylabel(figure_text(measure.label, 42))
-    figure.suptitle(figure_text(title), fontsize=8, y=1 - 0.03 / 3)
-    legend_below(figure, entries)
+    canvas.figure.suptitle(figure_text(title), fontsize=8, y=1 - 0.03 / 3)
     better = "up" if measure.sign > 0 else "down"
     caption = " ".join(
         [f"{title}. Means with 95% intervals; {better} and left is better.", *timing_warnings(rows)]
     )
-    if "certified_bound" in rows:
-        caption = " ".join([caption, *gap_notes(rows)[1:]])
     if "family" in rows:
-        caption += " A line joins the values of a swept option, in their order."
-    if PARTIAL in entries:
-        caption += PARTIAL_CAPTION
-    columns = ["solver", "mode", "architecture", "runtime_s", "mean", "ci95", "draws"]
-    return Drawing(
-        caption,
-        figure,
-        pd.DataFrame(points, columns=columns),
-    )
+        canvas.remarks.append("A line joins the values of a swept option, in their order.")
+    return canvas.finished(caption, means)
 
 
 def _profile(rows: pd.DataFrame, symbols: dict[str, int], title: str, measure: Measure) -> Drawing:
@@ -162,28 +129,27 @@ def _profile(rows: pd.DataFrame, symbols: dict[str, int], title: str, measure: M
     best = rows.groupby(problem)["rate"].transform("max" if measure.sign > 0 else "min")
     rows["shortfall"] = measure.shortfall(rows["rate"], best).fillna(np.inf)
     limits = np.geomspace(NEGLIGIBLE, 1, 81)
-    figure, entries, bands = column_figure(), {}, {}
-    axes = figure.add_subplot()
+    canvas, bands = Canvas(rows["trials"].max()), {}
+    styles = {solver: look(symbol) for solver, symbol in symbols.items()}
     cases = len(rows.drop_duplicates(problem[:3]))
     for solver, own in rows.groupby("solver", sort=False):
         within = pd.DataFrame(own["shortfall"].to_numpy()[:, None] <= limits)
         # The cases of one draw are not independent, so the band is taken over draws.
         shares = within.groupby(own["trial"].to_numpy()).mean().to_numpy()
-        style = look(symbols[solver])
         low, high = share_interval(shares)
         bands[solver] = Band(100 * limits, 100 * shares.mean(axis=0), 100 * low, 100 * high)
-        draw_curve(axes, bands[solver], style)
         taken = len(own.drop_duplicates(problem[:3]))
-        entries[solver if taken == cases else f"{solver} ({taken} of {cases} cases)"] = style
+        label = solver if taken == cases else f"{solver} ({taken} of {cases} cases)"
+        canvas.legend[label] = styles[solver]
+    canvas.draw(axes := canvas.figure.add_subplot(), bands, styles)
     axes.set(xscale="log", ylim=(-3, 103), title=figure_text(title))
     axes.set(
         xlabel=figure_text(f"Shortfall from the best {measure.name} found (%)"),
         ylabel="Problems within it (%)",
     )
     axes.xaxis.set_major_formatter("{x:g}")
-    legend_below(figure, entries)
     caption = (
         f"{title}. Performance profile, with 95% bands, over the problems that each solver "
         "accepted; a failed or infeasible solve is never within reach."
     )
-    return Drawing(caption, figure, numbers_of("shortfall_percent", bands))
+    return canvas.finished(caption, numbers_of("shortfall_percent", bands))

@@ -15,11 +15,12 @@ from PIL import Image
 
 from ...processes import THREAD_SETTINGS
 from ..escaping import csv_text
+from .charts import Plot
 from .components import component_plots
 from .curves import curve_plots
 from .headline import headline_plots
 from .rankings import solver_plots
-from .style import Plot, publication_style
+from .style import publication_style
 
 FEW, DPI = 10, 300
 """So many figures are done sooner than another process would start."""

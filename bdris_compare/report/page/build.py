@@ -14,8 +14,8 @@ from ...files.disk.manifest import OwnFiles
 from ...messages import terminal
 from ...model.errors import InputError, listing
 from ..escaping import csv_text, markdown
+from ..figures.charts import Plot
 from ..figures.rendering import Rendered, rendering
-from ..figures.style import Plot
 from ..notes.description import scenario_text, setting
 from ..notes.gaps import wants_gap
 from ..record import record_of
