@@ -182,7 +182,7 @@ def list_solvers(plugins: tuple[str, ...]) -> None:
     metavar="SECONDS",
     help="The time for checking one solver.  [45]",
 )
-@flags.interpreters
+@flags.checking
 def check(targets: tuple[str, ...], timeout: float, **runtime: Any) -> int:
     """Tell whether plugins are fit to use, and how to mend them.
 
@@ -191,12 +191,13 @@ def check(targets: tuple[str, ...], timeout: float, **runtime: Any) -> int:
     from ..harness.check.targets import examine, to_check
     from .listing import findings_text
 
+    sizes = {key: size for key in flags.SIZES if (size := runtime.pop(key)) is not None}
     with output_to_stderr():
         chosen = to_check(targets, **runtime)
     status = 0
     for catalogue, choice in chosen:
         with output_to_stderr():
-            findings = examine(catalogue, choice, timeout)
+            findings = examine(catalogue, choice, timeout, sizes)
         click.echo(findings_text(choice, findings))
         if any(finding.verdict == "fail" for finding in findings):
             status = FAILED

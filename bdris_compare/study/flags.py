@@ -137,6 +137,13 @@ interpreters = _flags(
     ),
 )
 
+SIZES = ("cells", "antennas", "reflective_users", "transmissive_users", "user_antennas")
+sized = _section("For a channel model or an objective")
+checking = _flags(
+    *(sized(f"--{key.replace('_', '-')}", "N", "Check it at this size alone.") for key in SIZES),
+    sized("--fading", "NAME[OPTION=X]", "Check this as a channel model, as `table` would take it."),
+    interpreters,
+)
 table_format = output(
     "--format",
     "FORMAT",

@@ -173,3 +173,15 @@ def test_the_traced_street_has_about_the_gain_of_free_space():
     draw = bc.Scenario(fading="street[bounces=0]", transmissive_users=0).draw()
     free_space = 3e8 / 3.5e9 / (4 * np.pi * np.linalg.norm([45, 9, 19]))
     assert abs(draw.bs_to_surface) == pytest.approx(free_space, rel=0.02)
+
+
+def test_check_takes_the_sizes_of_a_model_that_has_fixed_ones(capfd):
+    model(
+        "return bc.Channels(1e-4 * rng.normal(size=(12, 3)), 1e-2 * rng.normal(size=(12, 1)), None)"
+    )
+    status, report, _ = in_process(capfd, "check", "mine.py")
+    assert (status, "--cells" in report) == (1, True)
+    sizes = flags(cells=12, antennas=3, reflective_users=1, transmissive_users=0)
+    status, report, _ = in_process(capfd, "check", "mine.py", "min-rate", *sizes)
+    assert (status, report.count("pass"), "warn" in report) == (0, 5, False)
+    assert in_process(capfd, "check", "mine.py", "--cells=0")[0] == 2

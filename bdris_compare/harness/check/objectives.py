@@ -1,6 +1,7 @@
 """`check` for an objective: whether it can be scored, and how well it can be climbed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +24,18 @@ SETTINGS = (
 """At the paper's SNR. The second is for an objective that names a third or a fourth user."""
 
 
-def check_objective(choice: str) -> list[Finding]:
-    """`choice` is a registered name, with any options."""
+def check_objective(choice: str, given: Mapping[str, Any]) -> list[Finding]:
+    """`choice` is a registered name, with any options. `given` are the user's sizes, if any."""
     faults: list[str] = []
-    for scenario in SETTINGS:
+    for scenario in [Scenario(**{"groups": 1, **given})] if given else SETTINGS:
+        users = {
+            Mode.REFLECTIVE: scenario.reflective_users,
+            Mode.TRANSMISSIVE: scenario.transmissive_users,
+        }
+        modes = [mode for mode in Mode if users.get(mode, min(users.values()))]
         scenario = scenario.replace(objective=choice, min_sinr_db=_floors(choice))
         try:
-            problems = [scenario.problem(mode, "group") for mode in Mode]
+            problems = [scenario.problem(mode, "group") for mode in modes]
             require_sound_objectives(problems)
             return [_sound(problems[0], faults), *_climbing(problems)]
         except InputError as error:
