@@ -18,6 +18,10 @@ from bdris_compare.optim.options import require_positive
 class CircuitSearch(Solver):
     """L-BFGS over the components' values, or annealing over their levels."""
 
+    in_a_paper = (
+        r"optimises the components of the circuit~\cite{nerini-graphs} for the real hardware, by "
+        r"L-BFGS~\cite{liu-lbfgs} or, for discrete levels, by simulated annealing."
+    )
     understands = frozenset(WORDS)
 
     starts: int = 24

@@ -17,8 +17,12 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 @register("golden-section")
 @dataclass(frozen=True)
 class GoldenSection(PapersSolver):
-    """Fractional programming with golden-section amplitudes (the paper's Algorithm 3)."""
+    """Fractional programming cell by cell: Algorithm 3 of Li, Shen and Clerckx."""
 
+    in_a_paper = (
+        r"is Algorithm~3 of~\cite{li-bdris}, which updates a single-connected surface cell by "
+        "cell."
+    )
     max_sweeps: int = 1
     step_tolerance: float = 1e-8
 

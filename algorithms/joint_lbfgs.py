@@ -14,6 +14,10 @@ from bdris_compare.optim.options import require_positive
 class JointLbfgs(Solver):
     """L-BFGS on the objective over surface and precoder together, from many starts."""
 
+    in_a_paper = (
+        r"optimises the surface and the precoder together by L-BFGS~\cite{liu-lbfgs}, from many "
+        "starting points."
+    )
     understands = frozenset({"reciprocal", "multi-antenna", "any-objective", "min-sinr"})
 
     starts: int | None = None

@@ -13,8 +13,12 @@ from bdris_compare.optim.fractional.conjugate_gradients import descend
 @register("manifold-cg")
 @dataclass(frozen=True)
 class ManifoldCg(PapersSolver):
-    """Fractional programming with Riemannian conjugate gradients (the paper's Algorithm 2)."""
+    """Fractional programming with conjugate gradients: Algorithm 2 of Li, Shen and Clerckx."""
 
+    in_a_paper = (
+        r"is Algorithm~2 of~\cite{li-bdris}, which combines fractional programming with "
+        "Riemannian conjugate gradients."
+    )
     max_sweeps: int = 1
     max_steps: int | None = None
     step_tolerance: float = 1e-8

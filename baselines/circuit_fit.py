@@ -23,6 +23,11 @@ from bdris_compare.optim.options import require_positive
 class CircuitFit(Solver):
     """joint-lbfgs's ideal surface fitted to the circuit, at the best of some common phases."""
 
+    in_a_paper = (
+        r"designs an ideal surface by L-BFGS~\cite{liu-lbfgs}, fits the "
+        r"circuit~\cite{nerini-graphs} to it by least squares, and then optimises the precoder "
+        "for the real hardware."
+    )
     understands = frozenset(WORDS)
 
     phases: int = 8

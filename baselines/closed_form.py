@@ -10,7 +10,6 @@ import numpy as np
 from bdris_compare import Problem, Solution, Solver, StopReason, register
 from bdris_compare.model.arrays import adjoint
 from bdris_compare.model.bounds import water_levels
-from bdris_compare.model.literature import NERINI
 from bdris_compare.model.scoring import effective_channel
 from bdris_compare.optim.ascent.designs import precoder_for
 from bdris_compare.optim.surfaces.alignment import aligned_blocks
@@ -21,7 +20,10 @@ from bdris_compare.optim.surfaces.reduction import needs_symmetry, stacked_solut
 class ClosedForm(Solver):
     """Symmetric blocks that reach the gain (|h_d| + Σ_g ‖h_g‖‖g_g‖)², or Φ = V_H U_Gᴴ."""
 
-    bibtex = NERINI
+    in_a_paper = (
+        r"is the global optimum in closed form, which follows~\cite{nerini-closed-form} for one "
+        "antenna at each end and otherwise pairs the singular vectors of the two links."
+    )
     understands = frozenset({"reciprocal", "multi-antenna", "received-power", "channel-gain"})
 
     def supports(self, problem: Problem) -> str | None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, StopReason, register
 from bdris_compare.model.beams import unit_power
-from bdris_compare.model.literature import YAHYA
 from bdris_compare.model.scoring import effective_channel
 from bdris_compare.optim.surfaces.alignment import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import stacked_solution
@@ -14,7 +13,10 @@ from bdris_compare.optim.surfaces.reduction import stacked_solution
 class PassiveMrt(Solver):
     """Φ = P(H Gᴴ), then zero-forcing scaled as a whole to the budget."""
 
-    bibtex = YAHYA
+    in_a_paper = (
+        "combines passive maximum-ratio transmission at the surface with a zero-forcing "
+        r"precoder~\cite{yahya-passive-mrt}."
+    )
     understands = frozenset({"reciprocal"})
 
     def supports(self, problem: Problem) -> str | None:

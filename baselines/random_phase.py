@@ -23,6 +23,10 @@ from bdris_compare.optim.surfaces.reduction import needs_symmetry, sides, stacke
 class RandomPhase(Solver):
     """Random phases, Haar blocks or random components, with the precoder of best_precoder."""
 
+    in_a_paper = (
+        "draws the surface at random and optimises only the precoder, as "
+        r"in~\cite{guo-sum-rate}."
+    )
     understands = frozenset(WORDS) - {"loss", "coupling"}
 
     tolerance: float = PRECODER_TOLERANCE

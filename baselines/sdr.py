@@ -7,12 +7,10 @@ min-rate and transmit-power, the alternation is that of Wu and Zhang (arXiv 1810
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
 from bdris_compare import Problem, Solution, register
-from bdris_compare.model.literature import LI_SHEN_CLERCKX, WU_ZHANG
 from bdris_compare.optim.fractional.acceleration import HastenedSolver
 from bdris_compare.optim.relaxation.conic import Contractions, Lifted
 from bdris_compare.optim.relaxation.sinr_alternation import SinrAlternation, aligned_starts
@@ -32,11 +30,11 @@ from bdris_compare.optim.surfaces.reduction import sides
 class Sdr(HastenedSolver):
     """Fractional programming with a semidefinite relaxation of the surface step."""
 
-    bibtex: ClassVar[Any] = {
-        "sum-rate": LI_SHEN_CLERCKX,
-        "min-rate": WU_ZHANG,
-        "transmit-power": WU_ZHANG,
-    }
+    in_a_paper = (
+        r"alternates between the precoder and the surface as in~\cite{li-bdris} for a sum-rate "
+        r"and in~\cite{wu-beamforming} for SINR targets, and finds the surface by semidefinite "
+        r"relaxation~\cite{luo-sdr}."
+    )
     understands = frozenset({"reciprocal", "min-rate", "transmit-power"})
 
     starts: int = 3

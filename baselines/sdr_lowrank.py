@@ -16,6 +16,10 @@ from bdris_compare.optim.surfaces.reduction import sides
 class SdrLowRank(HastenedSolver):
     """Fractional programming with sdr's lifted relaxation, solved on a low-rank factor."""
 
+    in_a_paper = (
+        r"uses the fractional programming of~\cite{li-bdris}, and solves a semidefinite "
+        r"relaxation for the surface by low-rank factorisation~\cite{burer-low-rank}."
+    )
     starts: int = 8
     screening: int = 2
     tolerance: float = 1e-5

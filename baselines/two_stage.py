@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
-from bdris_compare.model.literature import FANG_MAO
 from bdris_compare.optim.ascent.designs import (
     PRECODER_ITERATIONS,
     PRECODER_TOLERANCE,
@@ -21,7 +20,10 @@ from bdris_compare.optim.surfaces.reduction import stacked_solution
 class TwoStage(Solver):
     """Φ = P(H H_dᴴ Gᴴ), then the precoder of best_precoder."""
 
-    bibtex = FANG_MAO
+    in_a_paper = (
+        r"chooses the surface in closed form~\cite{fang-two-stage}, and then optimises the "
+        "precoder."
+    )
     understands = frozenset({"reciprocal", "multi-antenna", "any-objective", "min-sinr"})
 
     tolerance: float = PRECODER_TOLERANCE

@@ -27,6 +27,10 @@ MODEST_RATE, STAGES, BRIEFLY = 3, 3, Stop(1e-5, 5)
 class Wmmse(FractionalSolver):
     """Weighted MMSE for the precoder, and conjugate gradients for the surface."""
 
+    in_a_paper = (
+        r"alternates the weighted MMSE precoder~\cite{shi-wmmse} with conjugate-gradient steps "
+        "on the surface."
+    )
     understands = frozenset({"reciprocal", "multi-antenna"})
 
     screening: int = 10

@@ -1,16 +1,21 @@
 """The record of a run, from which it can be repeated and reported."""
 
+import json
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from inspect import Parameter
 from typing import Any
 
 from ..files.disk.paths import absolute
 from ..model.objective import objective_of, particulars
 from ..model.options import option_defaults, summary_of
+from ..model.problem import Problem
 from ..plugins.registry import solver_class
 from ..plugins.sources import is_ours
 from .plan import Plan
 from .scenario import CATALOGUES
 from .setup import Setup
+from .soundness import counts_components
 from .studyfile import RECORD_FORMAT
 
 TRAINING_KEYS = ("training_draws", "training_channels", "training_timeout")
@@ -86,31 +91,37 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
 
 def _methods(plan: Plan) -> dict[str, Any]:
     """What a paper must say of each solver, and of the objective and the channel models."""
-    told = {}
+    told: dict[str, Any] = {"solvers": {}}
     for entrant in plan.solvers:
         cls, choice = solver_class(entrant.choice.name), entrant.chosen
-        defaults = {
-            k: v for k, v in option_defaults(cls).items() if isinstance(v, int | float | str)
-        }
-        told[choice.label] = {
-            "summary": summary_of(cls),
-            "options": defaults | choice.options,
-            "bibtex": _bibtex(cls, plan),
-        }
-    owners = {
-        catalogue.classes[catalogue.parse(getattr(point, key))[0]]: None
-        for key, catalogue in CATALOGUES.items()
-        for point in plan.setup.points
-    }
-    return {"solvers": told, "bibtex": "\n".join(_bibtex(cls, plan) for cls in owners)}
+        told["solvers"][choice.label] = about = _about(cls, plan)
+        about["options"] = {
+            k: v for k, v in about["options"].items() if v is not None
+        } | choice.options
+    for key, catalogue in CATALOGUES.items():
+        names = dict.fromkeys(
+            catalogue.parse(getattr(point, key))[0] for point in plan.setup.points
+        )
+        told[key] = {name: _about(catalogue.classes[name], plan) for name in names}
+    return told
 
 
-def _bibtex(cls: type, plan: Plan) -> str:
+def _about(cls: type, plan: Plan) -> dict[str, Any]:
     """A class's `bibtex` is text, or has a text for each objective."""
-    found = getattr(cls, "bibtex", "")
-    if isinstance(found, dict):
-        found = found.get(plan.setup.points[0].objective.partition("[")[0], "")
-    return found if isinstance(found, str) else ""
+    bibtex = getattr(cls, "bibtex", "")
+    if isinstance(bibtex, dict):
+        bibtex = bibtex.get(plan.setup.points[0].objective.partition("[")[0], "")
+    defaults = {k: None if v is Parameter.empty else v for k, v in option_defaults(cls).items()}
+    return {
+        "summary": summary_of(cls),
+        "options": json.loads(json.dumps(defaults, default=_plain, skipkeys=True)),
+        "bibtex": bibtex if isinstance(bibtex, str) else "",
+    }
+
+
+def _plain(value: Any) -> Any:
+    """A default that JSON cannot hold as it is."""
+    return value.tolist() if hasattr(value, "tolist") else getattr(value, "__name__", "its default")
 
 
 def _has_direct_link(setup: Setup) -> bool | None:
@@ -124,7 +135,14 @@ def _objective(plan: Plan) -> dict[str, Any]:
     setup = plan.setup
     told = particulars(objective_of(setup.points[0].objective))
     told["constrained"] |= any(point.min_sinr_db for point in setup.points)
+    told["counts_components"] = any(map(counts_components, _one_problem_for_each_objective(setup)))
     return told | ({"code": plan.objective.with_data_digest()} if plan.objective else {})
+
+
+def _one_problem_for_each_objective(setup: Setup) -> Iterator[Problem]:
+    points = (p for p in setup.points if setup.cases(p) and not p.has_plain_objective)
+    for point in {point.objective: point for point in points}.values():
+        yield setup.problem(point, setup.cases(point)[0], 0)
 
 
 def _distinct(values: list[Any]) -> list[Any]:

@@ -8,6 +8,7 @@ from ..model.beams import trial_links
 from ..model.channels import Channels
 from ..model.errors import InputError, counted
 from ..model.faults import defined_answer, finite_answer, require_repeatable, require_shape
+from ..model.link import Link
 from ..model.objectives import BUILT_IN_OBJECTIVES
 from ..model.problem import Problem
 from .fingerprints import signature
@@ -84,6 +85,24 @@ def require_sound_objectives(problems: Iterable[Problem]) -> None:
             raise InputError(f"{error} ({where})") from error
     if len(measures) > 1:
         raise InputError("the sweep changes the objective's unit or direction; run each apart")
+
+
+def counts_components(problem: Problem) -> bool:
+    """Whether the objective changes with the number of components."""
+
+    class WithMore(Problem):
+        components = 2 * problem.components
+
+    vars(other := object.__new__(WithMore)).update(vars(problem))
+    with np.errstate(all="ignore"):
+        return any(
+            not np.array_equal(
+                defined_answer(problem.objective, method, link),  # type: ignore[arg-type]
+                defined_answer(problem.objective, method, Link(other, link.channel, link.precoder)),  # type: ignore[arg-type]
+            )
+            for link in trial_links(problem)
+            for method in ("value", "margins")
+        )
 
 
 def require_sound(problem: Problem) -> None:

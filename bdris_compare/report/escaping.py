@@ -10,6 +10,10 @@ from ..messages import terminal
 if TYPE_CHECKING:
     import pandas as pd
 
+MATHS = {"‖": r"\|", "≤": r"\le", "≥": r"\ge", "≈": r"\approx", "≠": r"\ne", "√": r"\surd"}
+MATHS |= {"∑": r"\Sigma", "·": r"\cdot", "∈": r"\in", "→": r"\to", "∞": r"\infty", "°": r"^\circ"}
+MATHS |= {symbol: f"^{plain}" for symbol, plain in zip("ᴴᵀ⁻⁺¹", "HT-+1", strict=True)}
+MATHS |= {symbol: f"_{digit}" for digit, symbol in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
     **{c: f"{{{c}}}" for c in "[]*"},  # After a line break these would be its arguments.
@@ -36,6 +40,13 @@ LATEX = {
     "ł": r"\l{}",
     "Ł": r"\L{}",
     "µ": r"$\mu$",
+    "§": r"\S{}",
+    "’": "'",
+    "‘": "`",
+    "“": "``",
+    "”": "''",
+    "…": r"\dots{}",
+    **{symbol: f"${formula}$" for symbol, formula in MATHS.items()},
     **{
         letter: "$\\"
         + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")

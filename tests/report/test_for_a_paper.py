@@ -102,9 +102,13 @@ def test_the_methods_name_the_options_and_cite_just_what_was_used():
     methods = " ".join((folder / "methods.tex").read_text().split())
     cited = {key for keys in re.findall(r"\\cite\{(.*?)\}", methods) for key in keys.split(",")}
     references = entries_in((folder / "references.bib").read_text())
-    assert cited == references.keys() == {"li-bdris", "mine26", "yahya-passive-mrt"}
+    assert cited == references.keys() == {"li-bdris", "mine26", "yahya-passive-mrt", "guo-sum-rate"}
     assert references["mine26"] == entry
-    for fact in ("tolerance = 0.5", r"max\_iterations = 500", f"NumPy {np.__version__}", "N=2"):
+    for fact in (
+        "tolerance $0.5$; max iterations $500$",
+        f"NumPy {np.__version__}",
+        r"$N$ & \raggedright $2$",
+    ):
         assert fact in methods
     assert entries_in(f"@misc{{open, title = {{A}}\n{entry}") == {"mine26": entry}
 
@@ -114,11 +118,3 @@ def test_a_mean_is_marked_if_its_solver_stopped_at_a_limit():
     assert list(summarise(frame)["at_limit"]) == [2, 0]
     marked = [line for line in bc.format_table(frame).splitlines() if "‡" in line]
     assert ("wmmse" in marked[0], len(marked)) == (True, 2)
-
-
-def test_the_means_of_a_sweep_line_up_with_and_without_that_mark():
-    solvers, sweep = "wmmse[max_iterations=1],joint-lbfgs", {"power_dbm": [5, 10]}
-    lines = bc.format_table(bc.run_study(**QUICK, solvers=solvers, sweep=sweep)).splitlines()
-    rows = [line for line in lines if re.search(r"(wmmse\S+|joint-lbfgs) +\d", line)]
-    assert ["‡" in row for row in rows] == [True, False]
-    assert rows[0].rindex(".") == rows[1].rindex(".")

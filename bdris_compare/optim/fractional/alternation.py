@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.beams import mmse_beams, unit_power
-from ...model.literature import LI_SHEN_CLERCKX
 from ...model.problem import Problem
 from ...model.solution import Solution, StopReason
 from ...model.solver import Solver
@@ -157,7 +156,6 @@ class FractionalSolver(Solver):
 class PapersSolver(FractionalSolver):
     """One whose surface step knows nothing of reciprocity: it takes it where it does not bind."""
 
-    bibtex: ClassVar[Any] = LI_SHEN_CLERCKX
     understands = frozenset({"reciprocal"})
 
     def supports(self, problem: Problem) -> str | None:

@@ -1,64 +1,91 @@
-"""A paragraph for the user's paper on how the run was made, and the sources that it cites."""
+"""methods.tex: how the run was made, in paragraphs for the user's paper; and their sources."""
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from importlib import resources
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...model.errors import listing
-from ...model.literature import LI_SHEN_CLERCKX
+from ...model.fading import BUILT_IN_MODELS
+from ...plugins.registry import solver_class, solver_names
 from ..escaping import latex
-from ..notes.axes import AXES
-from ..notes.description import scenario_text, setting
 from ..record import record_of
 from ..statistics.measures import measure_of
+from ..statistics.outage import in_outage
 from ..variants import families, users_solvers
+from .parameters import (
+    PARAMETERS,
+    Record,
+    has_direct_link,
+    in_latex,
+    names_of,
+    parameter_table,
+    values_of,
+)
 
+ARCHITECTURES = {"single": "single", "group": "group", "full": "fully"}
+OBJECTIVES = {
+    "min-rate": "The goal is to maximise the least {}rate of any user.",
+    "transmit-power": "The goal is to minimise the transmit power.",
+    "received-power": "The goal is to maximise the {}sum of the powers that the users receive.",
+    "channel-gain": "The goal is to maximise the squared Frobenius norm of the users' channel.",
+    "energy-efficiency": "The goal is to maximise the energy efficiency, which is the {}sum-rate "
+    "over the power that the amplifier, the static circuits and the surface's components consume.",
+}
+MODELS = {
+    "rician": "The line of sight of a Rician link joins two half-wavelength linear arrays, at "
+    "random angles.",
+    "geometric": "A geometric link is a sum of plane waves with complex normal gains, from "
+    "directions that are uniform in space. The cells form a grid of eight columns{}.",
+    "correlated": "Correlated fading is Rayleigh fading under isotropic scattering at a grid of "
+    "eight columns of cells.",
+}
+HARDWARE = {
+    "loss_ohm": "Each component of the surface has a resistance in series.",
+    "bits": "Each component takes one of a finite set of values.",
+    "levels": "Each component takes one of a finite set of susceptances.",
+    "spacing": "The cells are mutually coupled quarter-wave dipoles, each brought to "
+    r"$50~\Omega$ by a coil and a resistor in series.",
+    "coupling": "The cells are mutually coupled, with a given impedance matrix.",
+    "structural_scattering": r"With structural scattering, reflective users see $\Phi_r - I$ in "
+    r"place of $\Phi_r$.",
+    "csi_error_db": "The methods see each link with a complex normal error, whose power is given "
+    "relative to the link's, and are scored on the true links.",
+}
 LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 
 
 def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
-    record, entries = record_of(frame), dict[str, str]()
-    told = record.get("methods", {})
-
-    def cited(bibtex: str) -> str:
-        found = entries_in(bibtex)
-        entries.update({key: entry for key, entry in found.items() if key not in entries})
-        return rf"~\cite{{{','.join(found)}}}" if found else ""
-
-    model = cited(f"{LI_SHEN_CLERCKX}\n{told.get('bibtex', '')}")
-    labels = families(frame[frame["status"] != "unsupported"])
-    own = {labels[solver] for solver in users_solvers(frame)}
-    given = {
-        choice["label"]: {"options": choice["options"]} for choice in record["study"]["solvers"]
-    }
-    described = {}
-    for label in dict.fromkeys(labels.values()):
-        about = told.get("solvers", {}).get(label) or given.get(label, {})
-        described[label] = _solver(label, about, cited(about.get("bibtex", "")), record)
-    ours = [text for label, text in described.items() if label not in own]
-    theirs = [text for label, text in described.items() if label in own]
-    sentences = [
-        f"We follow the system model of{model}.",
-        _set_up(frame, record),
-        f"We evaluate {'; '.join(theirs)}." if theirs else "",
-        f"The {'baselines' if theirs else 'solvers'} are {'; '.join(ours)}." if ours else "",
-        latex(_statistics(frame, record)),
-        latex(
-            _versions(
-                frame,
-                record,
-                "sdr" in {c["name"] for c in record["study"]["solvers"] if c["label"] in described},
-            )
-        ),
+    record = record_of(frame)
+    told, label = record.get("methods", {}), "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", record["name"])
+    solvers = _solvers_in(frame, record)
+    paragraphs = [
+        _system(frame, record, f"{label}-parameters"),
+        _channels(record),
+        _solvers(frame, record, solvers),
+        _statistics(frame, record),
     ]
-    paragraph = textwrap.fill(
-        " ".join(filter(None, sentences)), 100, break_long_words=False, break_on_hyphens=False
+    text = "\n\n".join(
+        textwrap.fill(" ".join(sentences), 100, break_long_words=False, break_on_hyphens=False)
+        for sentences in paragraphs
     )
-    return f"% Needs references.bib.\n{paragraph}\n", "\n\n".join(entries.values()) + "\n"
+    options = {name: _options(record, name, about) for name, about in solvers.items()}
+    table = parameter_table(record, options, f"{label}-parameters")
+
+    ours = resources.files(__package__).joinpath("references.bib").read_text(encoding="utf-8")
+    plugins = [
+        told,
+        *told.get("objective", {}).values(),
+        *told.get("fading", {}).values(),
+        *solvers.values(),
+    ]
+    entries = entries_in("\n".join([*(about.get("bibtex", "") for about in plugins), ours]))
+    cited = (key for keys in re.findall(r"\\cite\{(.*?)\}", text) for key in keys.split(","))
+    references = "\n\n".join(entries[key] for key in dict.fromkeys(cited))
+    return f"% Needs references.bib.\n{text}\n\n{table}\n", references + "\n"
 
 
 def entries_in(bibtex: str) -> dict[str, str]:
@@ -75,69 +102,195 @@ def entries_in(bibtex: str) -> dict[str, str]:
     return found
 
 
-def _solver(label: str, about: Mapping[str, Any], citation: str, record: Mapping[str, Any]) -> str:
-    options = dict(about.get("options", {}))
-    for key, values in record.get("solver_sweep", {}).items():
-        owner, _, option = key.rpartition(".")
-        if owner in (label, label.partition("[")[0]):
-            options[option] = listing(values)
-    details = [
-        about.get("summary", "").rstrip("."),
-        ", ".join(f"{k} = {v}" for k, v in options.items()),
-    ]
-    within = ": ".join(filter(None, details))
-    return rf"\emph{{{latex(label)}}}{citation}" + (f" ({latex(within)})" if within else "")
+def _citation(bibtex: str) -> str:
+    return rf"~\cite{{{','.join(keys)}}}" if (keys := entries_in(bibtex)) else ""
 
 
-def _set_up(frame: pd.DataFrame, record: Mapping[str, Any]) -> str:
-    measure, swept = measure_of(record), []
-    for key, values in record["study"]["sweep"].items():
-        if label := AXES.get(key):  # These are LaTeX already.
-            numbers = ("/".join(f"{number:g}" for number in np.ravel(value)) for value in values)
-            swept.append(f"the {label[0].lower()}{label[1:]} is {listing(numbers)}")
-        else:
-            swept.append(f"we use {latex(listing((setting(key, v) for v in values), 'and'))}")
-    text = (
-        f"The {measure.name} is {'maximised' if measure.sign > 0 else 'minimised'} in "
-        f"{listing(frame['mode'].unique(), 'and')} mode, for the architectures "
-        f"{listing(frame['architecture'].unique(), 'and')}, on {scenario_text(record)}"
+def _named(label: str, about: Mapping[str, Any]) -> str:
+    """A user's class, with its sources and the first line of its docstring."""
+    summary = latex(about.get("summary", "").rstrip("."))
+    if re.match(r"[A-Z][a-z]* ", summary) and summary.split()[0] not in ("Rayleigh", "Rician"):
+        summary = summary[0].lower() + summary[1:]
+    return _emph(label) + _citation(about.get("bibtex", "")) + (f" ({summary})" if summary else "")
+
+
+def _emph(label: str) -> str:
+    return rf"\emph{{{latex(label)}}}"
+
+
+def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
+    yield (
+        "We consider a transmitter that serves its users through a beyond-diagonal reconfigurable "
+        "intelligent surface."
     )
-    return latex(text) + (f" In turn, {listing(swept, 'and')}." if swept else "")
-
-
-def _statistics(frame: pd.DataFrame, record: Mapping[str, Any]) -> str:
-    study, measure = record["study"], measure_of(record)
-    text = (
-        "All solvers get the same draws, and each design is scored anew from its matrices; one "
-        f"that violates a constraint by more than {study['tolerance']:g} is "
-        f"{'replaced by the nearest feasible one' if study.get('repair') else 'infeasible'}. "
-        "We report means of the feasible designs with Student's 95% intervals, and rank solvers by "
-        "their paired differences on common draws."
-    )
-    if measure.is_db:
-        text += " Powers are averaged before they are put in decibels."
-    if measure.constrained:
-        text += " A draw on which no solver meets the constraints is an outage, and is left out."
-    if "max_trials" in study:
-        text += (
-            f" The draws were doubled until the comparisons were decided, up to "
-            f"{study['max_trials']}, with Bonferroni's correction for {measure.looks} looks."
+    kinds, modes = list(frame["architecture"].unique()), frame["mode"].unique()
+    blocks = [f"{ARCHITECTURES[kind]}-" for kind in kinds if kind in ARCHITECTURES]
+    if blocks:
+        yield (
+            rf"The surface is {listing(blocks)}connected, and works in {listing(modes)} mode, as "
+            r"defined in~\cite{li-bdris}."
         )
-    if frame["training_s"].notna().any():
-        text += f" Solvers that learn were trained on {study['training_draws']} other draws."
-    return text
+    if graphs := [kind.replace(":", " of width ") for kind in kinds if kind not in ARCHITECTURES]:
+        yield (
+            f"We {'also ' * bool(blocks)}consider reflective circuits with the graph of "
+            rf"a {listing(graphs)}~\cite{{nerini-graphs}}."
+        )
+    measure, told = measure_of(record), record.get("methods", {}).get("objective", {})
+    goal = f"The goal is to {'maximise' if measure.sign > 0 else 'minimise'}"
+    if measure.objective in OBJECTIVES:
+        yield OBJECTIVES[measure.objective].format(
+            "weighted " * measure.name.startswith("weighted")
+        )
+    elif measure.column == "sum_rate":
+        yield f"{goal} the {measure.name}."
+    else:
+        yield f"{goal} {_named(measure.objective, told.get(measure.objective, {}))}."
+    if any(values_of(record, "min_sinr_db")):
+        yield "Each user must reach a given SINR."
+    for key, sentence in HARDWARE.items():
+        # An error of 0 dB is a large one.
+        off: list[Any] = [None] if key == "csi_error_db" else [None, 0, []]
+        if any(value not in off for value in values_of(record, key)):
+            yield sentence
+    if sources := _citation(record.get("methods", {}).get("bibtex", "")):  # An older record.
+        yield f"The objective and the channels follow{sources}."
+    yield rf"Table~\ref{{{table}}} lists the parameters."
 
 
-def _versions(frame: pd.DataFrame, record: Mapping[str, Any], with_sdr: bool) -> str:
-    here = record["environment"]
+def _channels(record: Record) -> Iterator[str]:
+    models, told = names_of(record, "fading"), record.get("methods", {}).get("fading", {})
+    if record["study"]["channels"]:
+        yield "The channels are taken from a given set of draws."
+    if known := [
+        m.capitalize() if m in ("rayleigh", "rician") else m for m in models if m in BUILT_IN_MODELS
+    ]:
+        yield f"We consider {listing(known, 'and')} fading."
+        pitch = "" if all(values_of(record, "spacing")) else ", half a wavelength apart"
+        yield from (MODELS[model].format(pitch) for model in models if model in MODELS)
+        yield "The path loss of a link grows with a power of its length."
+    for model in (model for model in models if model not in BUILT_IN_MODELS):
+        yield f"We draw channels from the model {_named(model, told.get(model, {}))}."
+        yield "It is given the sizes, distances and path loss of the table."
+    if True not in (direct := has_direct_link(record)):
+        yield "The direct link from the transmitter to the users is blocked."
+    elif known:
+        yield f"The direct link{', where there is one,' * (False in direct)} has Rayleigh fading."
+    for key, values in record["study"]["sweep"].items():
+        numbers = [
+            value[0] if isinstance(value, list) and len(value) == 1 else value for value in values
+        ]
+        if key in SWEPT and len(values) > 2 and all(type(n) in (int, float) for n in numbers):
+            unit = PARAMETERS[key][1] and f"~{PARAMETERS[key][1]}"
+            low, high = in_latex(min(numbers)), in_latex(max(numbers))
+            yield f"The {SWEPT[key]} ranges from {low} to {high}{unit}."
+
+
+SWEPT = {
+    "power_dbm": "transmit power",
+    "cells": "number of cells",
+    "antennas": "number of antennas",
+    "group_size": "size of a group",
+    "reflective_users": "number of reflective users",
+    "transmissive_users": "number of transmissive users",
+    "min_sinr_db": "SINR target",
+}
+"""The usual axes of a figure get a sentence. The table has the values of every sweep."""
+
+
+def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]]:
+    """What is known of each that took part. A built-in one has its `sentence`."""
+    labels = families(frame[frame["status"] != "unsupported"])
+    own, found = {labels[solver] for solver in users_solvers(frame)}, {}
+    choices = {choice["label"]: choice for choice in record["study"]["solvers"]}
+    for label in dict.fromkeys(labels.values()):
+        found[label] = choices.get(label, {}) | record.get("methods", {}).get("solvers", {}).get(
+            label, {}
+        )
+        if label not in own and found[label]["name"] in solver_names():
+            found[label]["sentence"] = getattr(solver_class(found[label]["name"]), "in_a_paper", "")
+    return found
+
+
+def _options(record: Record, label: str, about: Mapping[str, Any]) -> dict[str, list[Any]]:
+    options = {key: [value] for key, value in about.get("options", {}).items()}
+    for key, values in record.get("solver_sweep", {}).items():
+        if (parts := key.rpartition("."))[0] in (label, about.get("name")):
+            options[parts[2]] = values
+    return options
+
+
+def _solvers(frame: pd.DataFrame, record: Record, solvers: Mapping[str, Any]) -> Iterator[str]:
+    built_in = {label: about for label, about in solvers.items() if about.get("sentence")}
+    if own := [_named(label, about) for label, about in solvers.items() if label not in built_in]:
+        yield f"We evaluate {listing(own, 'and')}."
+    role, first = "baseline" if len(built_in) < len(solvers) else "method", dict[str, str]()
+    for label, about in built_in.items():
+        twin = first.setdefault(about["name"], label)
+        same = f"is {_emph(twin)} with other settings."
+        yield f"The {role} {_emph(label)} {about['sentence'] if twin == label else same}"
+    labels = frame.get("family", frame["solver"])
+    for ignored, names in labels.groupby(frame["ignored"], sort=False):
+        yield (
+            f"The designs of {listing(map(_emph, names.unique()), 'and')} assume hardware without "
+            f"the {ignored}, and are scored with it."
+        )
+    if frame["ignored"].notna().any():
+        yield "Such a score shows the cost of that assumption, and does not rank the methods."
+    if len(names := labels[frame["precoder"] == "best_precoder"].unique()):
+        yield f"For {listing(map(_emph, names), 'and')}, the precoder is optimised by L-BFGS."
+    if len(names := labels[frame["training_s"].notna()].unique()):
+        yield f"We train {listing(map(_emph, names), 'and')} for each case, on separate draws."
+
+
+def _statistics(frame: pd.DataFrame, record: Record) -> Iterator[str]:
+    study, measure = record["study"], measure_of(record)
+    yield "All methods get the same channel draws, and every design is scored from its matrices."
+    if study.get("new_precoder"):
+        yield "Before that, its precoder is replaced by the best one found for its surface."
+    if study.get("repair"):
+        yield (
+            "A design that exceeds the power budget or violates the surface's constraints is "
+            "replaced by the nearest feasible one."
+        )
+    if measure.constrained or not study.get("repair"):
+        which = "a constraint of the objective" if study.get("repair") else "a constraint"
+        yield f"A design that misses {which} by more than the tolerance is left out."
+    if in_outage(frame).any():
+        yield "A draw on which no method meets the constraints counts as an outage."
+    if study["trials"] > 1:
+        yield (
+            r"We report means with Student's 95\% confidence intervals, and compare methods by "
+            "their paired differences."
+        )
+    if measure.is_db:
+        yield "Powers are averaged before they are converted to decibels."
+    if "max_trials" in study:
+        yield (
+            "The number of draws is doubled until the comparisons are decided or its limit is "
+            f"reached, with a Bonferroni correction for {measure.looks} tests."
+        )
+    if "certified_bound" in frame:
+        yield "The upper bound comes from the dual of a semidefinite relaxation."
+    yield latex(_versions(frame, record))
+
+
+def _versions(frame: pd.DataFrame, record: Record) -> str:
+    here, solved = record["environment"], frame[frame["status"] != "unsupported"]
+    labels = set(families(solved).values())
+    with_sdr = any(c["name"] == "sdr" and c["label"] in labels for c in record["study"]["solvers"])
     names = LIBRARIES | ({"cvxpy": "CVXPY", "scs": "SCS"} if with_sdr else {})
     used = [
         f"{name} {here['packages'][key]}" for key, name in names.items() if key in here["packages"]
     ]
     used += frame["interpreter"].dropna().unique().tolist()
-    cpus = listing(frame["cpu"].dropna().unique(), "and")
-    return (
+    text = (
         f"The results are from bdris-compare {here['packages'].get('bdris-compare', '')} with "
         f"Python {here['python']}, {listing(used, 'and')}."
-        + (f" Runtimes are medians, on one thread of {cpus}." if cpus else "")
     )
+    if cpus := listing(frame["cpu"].dropna().unique(), "and"):
+        text += f" Runtimes are medians, measured on one thread of the processor {cpus}."
+    if reported := listing(
+        solved.loc[solved["runtime_source"] != "measured", "solver"].unique(), "and"
+    ):
+        text += f" Those of {reported} were measured by another program."
+    return text

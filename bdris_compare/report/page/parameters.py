@@ -1,0 +1,202 @@
+"""The table of methods.tex: every value in a run's record on which its results depend.
+
+A key of the study is listed unless this module knows that it played no part. So a setting that is
+new here appears under its own name.
+"""
+
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ...files.disk.paths import base_name
+from ...model.channels import channel_models
+from ...model.errors import listing
+from ...model.fading import BUILT_IN_MODELS
+from ...model.objective import objectives
+from ...model.options import option_defaults, parse_choice
+from ..escaping import latex
+
+Record = Mapping[str, Any]
+
+PARAMETERS = {
+    "cells": ("Cells $M$", ""),
+    "groups": ("Groups $G$", ""),
+    "group_size": ("Cells in a group", ""),
+    "antennas": ("Transmit antennas $N$", ""),
+    "reflective_users": ("Reflective users $K_r$", ""),
+    "transmissive_users": ("Transmissive users $K_t$", ""),
+    "user_antennas": ("Antennas of a user", ""),
+    "power_dbm": ("Transmit power $P$", "dBm"),
+    "noise_dbm": ("Noise power", "dBm"),
+    "weights": ("Weights of the users", ""),
+    "min_sinr_db": ("Least SINR of a user", "dB"),
+    "reciprocal": ("Reciprocal surface", ""),
+    "rician_factor_db": ("Rician factor", "dB"),
+    "reference_loss_db": ("Path loss at 1~m", "dB"),
+    "path_loss_exponent": ("Path-loss exponent", ""),
+    "bs_distance_m": ("Transmitter to surface", "m"),
+    "user_distance_m": ("Surface to users", "m"),
+    "direct_link": ("Direct link", ""),
+    "direct_distance_m": ("Length of the direct link", "m"),
+    "direct_path_loss_exponent": ("Its path-loss exponent", ""),
+    "channels": ("Channels from", ""),
+    "loss_ohm": ("Resistance of a component", r"$\Omega$"),
+    "bits": ("Bits of a component", ""),
+    "levels": ("Levels of a component", "S"),
+    "spacing": ("Spacing of the dipoles", "wavelengths"),
+    "coupling": ("Coupling from", ""),
+    "coupling_ghz": ("Frequency of the coupling", "GHz"),
+    "structural_scattering": ("Structural scattering", ""),
+    "csi_error_db": ("Estimation error", "dB"),
+    "trials": ("Channel draws", ""),
+    "max_trials": ("Most channel draws", ""),
+    "seed": ("Seed", ""),
+    "training_draws": ("Training draws", ""),
+    "training_channels": ("Training channels from", ""),
+    "training_timeout": ("Time limit of a training", "s"),
+    "tolerance": ("Tolerance of the constraints", ""),
+    "timeout": ("Time limit of a solve", "s"),
+    "memory_gb": ("Memory limit of a solve", "GB"),
+}
+"""The label and the unit of each key, in LaTeX."""
+
+IN_THE_TEXT = {"modes", "architectures", "objective", "fading", "solvers", "solutions", "sweep"}
+IN_THE_TEXT |= {"repair", "new_precoder", "certify", "interpreter"}
+WITHOUT_EFFECT = {"title", "figure", "baseline", "matlab_path", "matlab_startup"}
+WITHOUT_EFFECT |= {"variables", "draw_axis", "users_as", "direct_as"}
+"""They choose what is shown, or say where to find things."""
+
+FILES = {"channels", "coupling", "training_channels"}
+DIRECT = {"direct_distance_m", "direct_path_loss_exponent"}
+PATH_LOSS = {"reference_loss_db", "path_loss_exponent", "bs_distance_m", "user_distance_m", *DIRECT}
+
+
+def values_of(record: Record, key: str) -> list[Any]:
+    """Those of a setting at all points."""
+    return list(record["study"]["sweep"].get(key, [record["study"].get(key)]))
+
+
+def names_of(record: Record, key: str) -> list[str]:
+    """Those of the objective or of the channel models, without their options."""
+    return list(dict.fromkeys(parse_choice(text)[0] for text in values_of(record, key) if text))
+
+
+def has_direct_link(record: Record) -> set[bool]:
+    drawn = record.get("direct_link_drawn", "as set")
+    if drawn == "as set":
+        return set(map(bool, values_of(record, "direct_link")))
+    return {False, True} if drawn is None else {drawn}
+
+
+def parameter_table(record: Record, solvers: Mapping[str, Mapping[str, Any]], label: str) -> str:
+    """`solvers` has the options of each. It needs no package."""
+    rows = [*_settings(record), *_options(record, "objective"), *_options(record, "fading")]
+    options = [(rf"\emph{{{latex(name)}}}", _listed(own)) for name, own in solvers.items() if own]
+    lines = [
+        r"\begin{table}[!t]",
+        r"\caption{Simulation parameters}",
+        rf"\label{{{label}}}",
+        r"\centering\footnotesize\renewcommand{\arraystretch}{1.15}",
+        r"\begin{tabular}{@{}p{0.47\columnwidth}p{0.47\columnwidth}@{}}",
+    ]
+    for header, block in ((("Parameter", "Value"), rows), (("Method", "Settings"), options)):
+        if block:
+            body = [rf"{name} & \raggedright {value} \tabularnewline" for name, value in block]
+            lines += [r"\hline", rf"{' & '.join(header)} \\", r"\hline", *body]
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}"])
+
+
+def _settings(record: Record) -> Iterator[tuple[str, str]]:
+    study, unused = record["study"], IN_THE_TEXT | WITHOUT_EFFECT | _unused(record)
+    keys = dict.fromkeys([*PARAMETERS, *study, *study["sweep"]])
+    for key in (key for key in keys if key not in unused and "." not in key):
+        values = values_of(record, key)
+        if key == "direct_link":
+            values = sorted(has_direct_link(record))
+        elif key in FILES and values[0]:
+            values = [base_name(path) for path in _as_list(values[0])]
+        if any(value not in (None, [], "") for value in values):
+            label, unit = PARAMETERS.get(key, (latex(key), ""))
+            yield label, quantity(values, unit)
+    if not {"groups", "group_size"} & unused and not any(
+        values_of(record, "groups") + values_of(record, "group_size")
+    ):
+        yield PARAMETERS["groups"][0], "the divisor of $M$ nearest to 8"
+
+
+def _unused(record: Record) -> set[str]:
+    """The keys that have a value, and no effect in this run."""
+    study, models = record["study"], names_of(record, "fading")
+    told = record.get("objective", {})
+    conditions = {
+        "groups": any(values_of(record, "group_size")),
+        "power_dbm": not told.get("budget", True),
+        "weights": values_of(record, "weights") == [[1]],
+        "rician_factor_db": "rician" not in models and set(models) <= BUILT_IN_MODELS.keys(),
+    }
+    unused = {key for key, is_unused in conditions.items() if is_unused}
+    if not {"group", "forest"} & set(study["architectures"]):
+        unused |= {"groups", "group_size"}
+    if True not in has_direct_link(record):
+        unused |= DIRECT
+    return unused | (PATH_LOSS if study["channels"] else set())
+
+
+def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
+    """Every option of the objective or of the channel models, also where it has its default."""
+    catalogue: Any = objectives if key == "objective" else channel_models
+    found: dict[tuple[str, str], list[Any]] = {}
+    for name, options in (parse_choice(text) for text in values_of(record, key) if text):
+        defaults = record.get("methods", {}).get(key, {}).get(name, {}).get("options")
+        if defaults is None:  # An older record.
+            defaults = option_defaults(catalogue.classes[name]) if name in catalogue.classes else {}
+        for option, value in (defaults | options).items():
+            values = record["study"]["sweep"].get(f"{key}.{option}", [value])
+            seen = found.setdefault((name, option), [])
+            seen += [v for v in values if v not in seen and v is not inspect.Parameter.empty]
+    if all(values_of(record, "spacing")) or record["study"].get("coupling"):
+        found.pop(("correlated", "spacing"), None)  # The coupled antennas take its place.
+    for (name, option), values in found.items():
+        label, unit = OPTIONS.get((name, option), (latex(f"{option} of {name}"), ""))
+        yield label, quantity(values, unit)
+
+
+OPTIONS = {
+    ("energy-efficiency", "static_w"): ("Static power", "W"),
+    ("energy-efficiency", "amplifier"): ("Efficiency of the amplifier", ""),
+    ("energy-efficiency", "component_w"): ("Power of a component", "W"),
+    ("geometric", "paths"): ("Paths of a link", ""),
+    ("correlated", "spacing"): ("Spacing of the cells", "wavelengths"),
+}
+
+
+def _listed(options: Mapping[str, list[Any]]) -> str:
+    return "; ".join(
+        f"{latex(key.replace('_', ' '))} {quantity(values)}" for key, values in options.items()
+    )
+
+
+def quantity(values: list[Any], unit: str = "") -> str:
+    """The values of all points, in LaTeX. A value for each user stands in brackets."""
+    values = sorted(values, key=lambda value: value in (None, []), reverse=True)
+    return listing(map(in_latex, values)) + (f"~{unit}" if unit else "")
+
+
+def in_latex(value: Any) -> str:
+    if isinstance(value, list | tuple) and value:
+        return in_latex(value[0]) if len(value) == 1 else f"({', '.join(map(in_latex, value))})"
+    if value is None or isinstance(value, bool | list | tuple):
+        return {True: "yes", False: "no"}[value] if isinstance(value, bool) else "none"
+    if not isinstance(value, int | float):
+        return latex(str(value))
+    text = re.sub(
+        r"e\+?(-?)0*(\d+)",
+        r"\\times10^{\1\2}",
+        f"{value:.12g}" if isinstance(value, float) else str(value),
+    )
+    return "$" + text.removeprefix(r"1\times") + "$"
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
