@@ -28,6 +28,11 @@ def _no_truth_value(value: object) -> object:
     return value
 
 
+def _none_as_text(value: object) -> object:
+    """A flag and a TOML file have no other way to switch a setting off in a sweep."""
+    return None if str(value).strip().lower() == "none" else value
+
+
 def as_list(value: Any) -> Any:
     """A list from a list, from one value, or from text with commas."""
     if isinstance(value, str):
@@ -120,8 +125,10 @@ class Scenario(BaseModel):
     levels: Annotated[
         tuple[Siemens, ...], BeforeValidator(as_list), Field(max_length=2**MAX_BITS)
     ] = ()
-    spacing: Annotated[Real, Field(ge=0.01, le=1e3)] | None = None
-    csi_error_db: Decibels | None = None
+    spacing: Annotated[
+        Annotated[Real, Field(ge=0.01, le=1e3)] | None, BeforeValidator(_none_as_text)
+    ] = None
+    csi_error_db: Annotated[Decibels | None, BeforeValidator(_none_as_text)] = None
     structural_scattering: bool = False
     min_sinr_db: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] = ()
 

@@ -6,13 +6,21 @@ import pandas as pd
 
 from ..model.options import labelled
 from .record import record_of
+from .statistics.measures import measure_of
+
+UNSET = "none"
 
 
 def with_variants(frame: pd.DataFrame) -> pd.DataFrame:
-    """The column `family` keeps the plain label, and the record's `solver_sweep` has the keys."""
+    """The column `family` keeps the plain label, and the record's `solver_sweep` has the keys.
+
+    A swept setting that is off at some points has `UNSET` there, since pandas drops an empty key.
+    """
     record = record_of(frame)
     sweep = record["study"]["sweep"]
-    keys = [key for key in sweep if key.rpartition(".")[0] not in ("", "objective", "fading")]
+    for key in (key for key in sweep if None in sweep[key] and not _is_a_solvers(key)):
+        frame = frame.assign(**{key: frame[key].astype(object).where(frame[key].notna(), UNSET)})
+    keys = [key for key in sweep if _is_a_solvers(key)]
     if not keys:
         return frame
     record["solver_sweep"] = {key: sweep.pop(key) for key in keys}
@@ -34,6 +42,10 @@ def with_variants(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.assign(family=frame["solver"], solver=labels)
     frame.attrs = {"record": json.dumps(record)}
     return frame
+
+
+def _is_a_solvers(key: str) -> bool:
+    return key.rpartition(".")[0] not in ("", "objective", "fading")
 
 
 def families(frame: pd.DataFrame) -> dict[str, str]:
@@ -65,11 +77,15 @@ def users_solvers(frame: pd.DataFrame) -> list[str]:
 
 
 def baseline_of(frame: pd.DataFrame, chosen: str | None = None) -> str | None:
-    """The one that is named, or joint-lbfgs, or else the built-in one with the most solves."""
+    """The one that is named, or joint-lbfgs, or else the best built-in one with the most solves."""
     if chosen := chosen or record_of(frame)["study"].get("baseline"):
         return str(chosen)
-    solved = frame[frame["status"] == "ok"].groupby("solver", sort=False).size()
-    others = solved.drop(users_solvers(frame), errors="ignore")
-    if "joint-lbfgs" in solved:
+    measure = measure_of(record_of(frame))
+    scores = frame[frame["status"] == "ok"].groupby("solver", sort=False)[measure.column]
+    counts, means = scores.size(), measure.sign * scores.mean()
+    if "joint-lbfgs" in counts:
         return "joint-lbfgs"
-    return str((others if len(others) else solved).idxmax()) if len(solved) else None
+    others = counts.index.drop(users_solvers(frame), errors="ignore")
+    if not len(others):
+        return str(counts.idxmax()) if len(counts) else None
+    return str(max(others, key=lambda name: (counts[name], means[name])))

@@ -29,6 +29,8 @@ def curve_plots(frame: pd.DataFrame, baseline: str | None = None) -> Iterator[Pl
     words = MEANS
     if measure.is_db:
         words += f" They are of the mean {measure.name}, not of its decibels."
+    if ok.groupby(["point", *FACTORS])["score"].agg(measure.rests_on_few).any():
+        words += " A few draws hold much of some means, whose bands are too narrow; see the table."
     if in_outage(frame).any():
         words += " Draws in outage are left out; the table has their share."
     means = Chart(

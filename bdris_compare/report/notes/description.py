@@ -5,6 +5,7 @@ from typing import Any
 
 from ...files.disk.paths import base_name
 from ...model.errors import counted, listing
+from ..variants import UNSET
 
 SYMBOLS = {
     "cells": "M={}",
@@ -23,6 +24,13 @@ SYMBOLS = {
     "spacing": "dipoles {} wavelengths apart",
     "csi_error_db": "estimation error {} dB",
     "min_sinr_db": "SINR of at least {} dB",
+}
+WHEN_UNSET = {
+    "csi_error_db": "no estimation error",
+    "spacing": "no coupling",
+    "min_sinr_db": "no SINR floor",
+    "levels": "continuous values",
+    "group_size": "the usual groups",
 }
 IN_WORDS = ("fading", "direct_link", "reciprocal", "structural_scattering")
 USUAL = {
@@ -49,6 +57,8 @@ def setting(key: str, value: Any) -> str:
         return known.get(value, f"{value} channels")
     if key == "reciprocal":
         return "reciprocal surface" if value else "reciprocity not imposed"
+    if value in (UNSET, "") and key in WHEN_UNSET:
+        return WHEN_UNSET[key]
     if key == "bits" and not value:
         return "continuous values"
     if key == "direct_link":

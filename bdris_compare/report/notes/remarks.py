@@ -1,5 +1,8 @@
 """Saying what is missing from a table, or doubtful in it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from ...model.errors import counted, listing
@@ -7,6 +10,7 @@ from ...model.looks import looks
 from ...optim.misreadings import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ..record import record_of, timing_warnings, version_warning
 from ..statistics.comparisons import undecided
+from ..statistics.measures import Measure, measure_of
 from ..statistics.outage import PROBLEM, in_outage
 from ..variants import baseline_of
 
@@ -57,7 +61,7 @@ def remarks(frame: pd.DataFrame) -> list[str]:
             if len(bad := rows[rows["status"] == status]):
                 notes.append(f"{solver}, {len(bad):,} {status}: {_reasons(bad)}.")
         notes += _about_violations(solver, rows, record["study"].get("repair", False))
-        notes += _about_readings(solver, rows)
+        notes += _about_readings(solver, rows) + _about_tails(solver, rows, measure_of(record))
         if len(times := rows.drop_duplicates(PROBLEM[:3])["training_s"].dropna()):
             notes.append(
                 f"{solver} was trained for each case and point on "
@@ -84,6 +88,7 @@ def remarks(frame: pd.DataFrame) -> list[str]:
         notes.append(f"{names} designed for ideal hardware, without the {ignored}.")
     if frame["ignored"].notna().any():
         notes.append(FREE_CHOICES + ("" if record["study"].get("new_precoder") else OLD_PRECODER))
+    notes += _about_components(frame, record)
     if record["study"].get("new_precoder"):
         notes.append(NEW_PRECODER)
     for interpreter, rows in frame.groupby("interpreter", sort=False):
@@ -128,6 +133,37 @@ def _about_violations(solver: str, rows: pd.DataFrame, repairing: bool) -> list[
             f"violation of up to {mended['violation'].max():.1e}."
         )
     return notes
+
+
+def _about_tails(solver: str, rows: pd.DataFrame, measure: Measure) -> list[str]:
+    ok = rows[rows["status"] == "ok"]
+    values, means = ok[measure.column].to_numpy(), ok.groupby(PROBLEM[:3]).indices.values()
+    if not (count := sum(measure.rests_on_few(values[at]) for at in means)):
+        return []
+    note = (
+        f"Warning: a few draws hold much of {counted(count, 'mean')} of {solver}. More draws may "
+        "move such a mean far outside its interval."
+    )
+    if measure.is_db:
+        note += f" The mean of the {measure.unit} values is steady: see mean_of_db in CSV or JSON."
+    return [note]
+
+
+def _about_components(frame: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
+    """See `Problem.components`. Older records do not say whether the objective reads it."""
+    told, study = record.get("objective", {}), record["study"]
+    if not told.get(
+        "counts_components", "component_w" in f"{study.get('objective')}{study['sweep']}"
+    ):
+        return []
+    is_circuit = (frame["mode"] == "reflective") & frame["reciprocal"]
+    if is_circuit.all() or not is_circuit.any():
+        return []
+    return [
+        "Warning: the objective counts components in two ways here. A reflective reciprocal "
+        "surface has M ports, and M components if it is single-connected. Any other has 2M ports, "
+        "and 3M components. Rows of the two kinds do not compare."
+    ]
 
 
 def _about_readings(solver: str, rows: pd.DataFrame) -> list[str]:

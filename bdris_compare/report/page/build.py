@@ -22,7 +22,7 @@ from ..record import record_of
 from ..statistics.comparisons import paired, summarise
 from ..statistics.measures import measure_of
 from ..tables.complexity import complexity_table
-from ..tables.formats import Strong, as_latex, as_markdown
+from ..tables.formats import Strong, as_latex, as_markdown, missing_marks
 from ..tables.leaders import leaders_sentences, leaders_table
 from ..tables.standing import standings
 from ..tables.summary import paired_table, summary_table
@@ -107,6 +107,7 @@ def _write(
     failures = bad.groupby(["solver", "mode", "architecture", "status", "reason"], sort=False)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     pages = jinja2.Environment(autoescape=True, finalize=_printable, trim_blocks=True)
+    pages.filters["missing_marks"] = missing_marks
     pages.tests["strong"] = lambda cell: isinstance(cell, Strong)
     figures = _write_figures(rendered(), files)
     files.write(INDEX, _index(list(tables), figures))
@@ -156,7 +157,7 @@ def _write_figures(plots: list[tuple[Plot, Rendered]], files: OwnFiles) -> list[
 
 def _index(tables: list[str], figures: list[dict[str, str]]) -> str:
     lines = ["# What is here", "", f"- [{PAGE}]({PAGE}): all of it on one page"]
-    lines.append("- methods.tex, references.bib: a paragraph for your paper, and its sources")
+    lines.append("- methods.tex, references.bib: the set-up for your paper, and its sources")
     lines += [f"- [{name}.md]({name}.md), also as LaTeX: {TABLES[name].lower()}" for name in tables]
     lines += ["", "Each figure is a PDF and a PNG, and has its numbers in a CSV file."]
     for kind, heading in KINDS.items():

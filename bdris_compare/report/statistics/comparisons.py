@@ -159,6 +159,7 @@ def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str,
         _of(np.mean, unfit[measure.column]),
     )
     bound = _of(np.mean, ok.get("certified_bound", ok["upper_bound"]))
+    levels = measure.shown(values)
     in_decibels = {
         measure.column: mean,
         f"{measure.column}_ci95": half,
@@ -182,6 +183,12 @@ def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str,
         "objective_value_ci95": half,
         "infeasible_objective_value": failing,
         "at_limit": ok["stop_reason"].tolist().count("max_iterations"),
+        "heavy_tail": measure.rests_on_few(values),
+        **(
+            {"mean_of_db": _of(np.mean, levels), "mean_of_db_ci95": half_width(levels)}
+            if measure.is_db
+            else {}
+        ),
     }
 
 

@@ -32,6 +32,19 @@ def half_width(values: Array, looks: int = 1) -> Any:
     return quantile * spread / np.sqrt(count)
 
 
+def rests_on_few(values: Array, is_inverse_of_a_gain: bool) -> bool:
+    """Whether a mean is held up by its few largest values, so that its interval cannot be trusted.
+
+    A transmit power is the inverse of a gain that may come close to 0. Its mean then has no limit,
+    even if no such draw has come yet. A wide spread in decibels is the sign of that.
+    """
+    if len(values) < 3 or values.min() < 0:
+        return False
+    if is_inverse_of_a_gain and values.min() > 0 and DECIBELS * np.log(values).std(ddof=1) > 2:
+        return True
+    return len(values) >= 10 and np.sort(values)[-(len(values) // 10) :].sum() > values.sum() / 2
+
+
 def log_ratio(first: Array, second: Array, looks: int = 1) -> tuple[float, float]:
     """ln(ā/b̄) on common draws, and to first order its half-width: that of a/ā − b/b̄."""
     if not (len(first) and first.mean() > 0 and second.mean() > 0):

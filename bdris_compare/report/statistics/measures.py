@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.looks import looks
 from ...model.objective import objective_of, particulars
-from .intervals import DECIBELS
+from .intervals import DECIBELS, rests_on_few
 
 
 class Measure(NamedTuple):
@@ -60,6 +60,9 @@ class Measure(NamedTuple):
         if not self.is_db:
             return half
         return DECIBELS * half / np.where(mean > 0, mean, np.nan)[()]
+
+    def rests_on_few(self, values: Any) -> bool:
+        return bool(rests_on_few(values, self.is_db and self.sign < 0))
 
     def shortfall(self, values: Any, best: Any) -> Any:
         """How far values are behind the best, as a share of the larger of the two in size."""

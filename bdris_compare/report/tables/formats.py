@@ -37,6 +37,11 @@ class Table:
     headers: dict[str, list[str]] = field(default_factory=dict)
 
 
+def missing_marks(cell: str) -> int:
+    """A cell ends in two spaces for each mark that others in its column have, and it has not."""
+    return (len(cell) - len(cell.rstrip())) // 2
+
+
 def as_text(table: Table) -> str:
     rows = [row for blocks in table.sections.values() for block in blocks for row in block]
     columns = zip(table.header, *table.headers.values(), *rows, strict=True)
@@ -90,8 +95,7 @@ def as_latex(table: Table) -> str:
     """Floats across both columns, for the booktabs package; as many as the rows need."""
 
     def cell(text: str) -> str:
-        padding = r"\hphantom{ {*}}" if text.endswith("  ") else ""
-        plain = latex(text.strip()) + padding
+        plain = latex(text.strip()) + r"\hphantom{ {*}}" * missing_marks(text)
         return rf"\textbf{{{plain}}}" if isinstance(text, Strong) else plain
 
     def line(row: list[str]) -> str:

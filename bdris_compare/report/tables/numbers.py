@@ -10,7 +10,7 @@ from ..notes.description import settings
 from ..statistics.measures import Measure, decibels
 from .formats import Block
 
-MARKS = {"best": " *", "tied": " =", "undecided": " ?", "": "  "}
+MARKS = {"best": " *", "tied": " =", "undecided": " ?", "": ""}
 
 
 def marks_note(record: Mapping[str, Any]) -> str:
@@ -32,28 +32,48 @@ PARTIAL_NOTE = (
 LIMIT_NOTE = "‡ Some of these solves stopped at the iteration limit, so the method may reach more."
 
 
-def limit_mark(row: Any) -> str:
-    return " ‡" if row.at_limit else ""
+TAIL_NOTE = "§ A few draws hold much of this mean; see the warning below."
+
+
+def flag_notes(rows: pd.DataFrame) -> list[str]:
+    """For the flags that these rows of the summary have."""
+    notes = {"partial": PARTIAL_NOTE, "at_limit": LIMIT_NOTE, "heavy_tail": TAIL_NOTE}
+    return [note for column, note in notes.items() if rows[column].any()]
+
+
+class MeanCells:
+    """The means of one table. All have one format, and marks of one width, so that they line up."""
+
+    def __init__(self, measure: Measure, rows: pd.DataFrame) -> None:
+        self.measure = measure
+        means = rows["objective_value"].dropna() if len(rows) else []
+        self.spec = ".3f" if measure.is_db else spec_for(means, 3)
+        if measure.column == "sum_rate":
+            self.spec = self.spec.replace("3e", "2e")
+        self.blank = " " * max([2, *(len(_marks(row)) for row in rows.itertuples() if row.ok)])
+
+    def mean(self, row: Any, interval: bool) -> str:
+        mean = row.objective_value
+        half = self.measure.half_width(mean, row.objective_value_ci95) if interval else math.nan
+        return with_interval(self.measure.shown(mean), half, self.spec)
+
+    def marks(self, row: Any) -> str:
+        return _marks(row).ljust(len(self.blank))
+
+
+def _marks(row: Any) -> str:
+    flags = " ‡" * bool(row.at_limit) + " §" * row.heavy_tail
+    return flags + partial_mark(row.ok, row.trials) + MARKS[row.mark]
 
 
 def partial_mark(ok: int, trials: int) -> str:
     return f" ({ok} ok)" if ok < trials else ""
 
 
-def mean_cell(measure: Measure, row: Any, interval: bool) -> str:
-    """Of a row of the summary."""
-    mean, half = row.objective_value, row.objective_value_ci95
-    spec = ".3f" if measure.is_db else spec_for(mean, 3)
-    if measure.column == "sum_rate":
-        spec = spec.replace("3e", "2e")
-    return with_interval(
-        measure.shown(mean), measure.half_width(mean, half) if interval else math.nan, spec
-    )
-
-
-def spec_for(level: float, decimals: int) -> str:
-    """The format for numbers of about this size."""
-    return "z.3e" if 0 < abs(level) < 0.01 or abs(level) >= 1e6 else f"z.{decimals}f"
+def spec_for(levels: Iterable[float], decimals: int) -> str:
+    """The one format for all these numbers."""
+    is_extreme = any(0 < abs(level) < 0.01 or abs(level) >= 1e6 for level in levels)
+    return "z.3e" if is_extreme else f"z.{decimals}f"
 
 
 def missing_cell(row: Any) -> str:

@@ -14,22 +14,18 @@ from ..notes.gaps import gap_notes, wants_gap
 from ..notes.remarks import remarks
 from ..record import record_of
 from ..statistics.comparisons import entered, summarise
-from ..statistics.measures import Measure, measure_of, with_unit
-from ..variants import with_variants
+from ..statistics.measures import measure_of, with_unit
+from ..variants import UNSET, with_variants
 from .formats import Strong, Table, as_latex, as_markdown, as_text
 from .numbers import (
-    LIMIT_NOTE,
-    MARKS,
-    PARTIAL_NOTE,
+    MeanCells,
     by_case,
     duration,
+    flag_notes,
     gap_cell,
-    limit_mark,
     marks_note,
-    mean_cell,
     missing_cell,
     number,
-    partial_mark,
     spec_for,
     with_interval,
 )
@@ -54,6 +50,8 @@ def format_table(results: pd.DataFrame, format: str = "text", gap: bool = False)
         return as_text(sweep_table(results, summary, gap))
     if format in RENDERERS:
         return RENDERERS[format](summary_table(results, summary, gap))
+    for key in record_of(results)["study"]["sweep"] if len(summary) else ():
+        summary[key] = summary[key].mask(summary[key] == UNSET)
     if format == "csv":
         return csv_text(summary)
     if format != "json":
@@ -84,19 +82,17 @@ def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Tabl
         notes += gap_notes(frame)
     if len(summary):
         summary = entered(summary)
-        if summary["partial"].any():
-            notes.append(PARTIAL_NOTE)
-        if summary["at_limit"].any():
-            notes.append(LIMIT_NOTE)
+        notes += flag_notes(summary)
         if (summary["runtime_source"] == "self-reported").any():
             notes.append("† Self-reported runtime: another program's own clock and machine.")
 
     def runtime(row: Any) -> str:
         return duration(row.runtime_s) + ("†" if row.runtime_source == "self-reported" else "")
 
+    means = MeanCells(measure, summary)
     columns: list[tuple[str, Callable[[Any], str]]] = [
         ("solver", lambda row: row.solver),
-        (f"{measure.name}  ", lambda row: _rate_cell(measure, row)),
+        (measure.name + means.blank, lambda row: _mean_cell(means, row)),
     ]
     if gap and measure.bounded:
         columns.append(("gap", lambda row: gap_cell(measure, row)))
@@ -130,7 +126,7 @@ def paired_table(pairs: pd.DataFrame, record: dict[str, Any]) -> Table:
     pairs, measure = pairs[pairs["solver"] == leaders], measure_of(record)
     kind = "Ratios of the mean" if measure.is_db else "Paired differences in"
 
-    spec = spec_for(pairs["difference"].abs().max(), 4)
+    spec = spec_for([pairs["difference"].abs().max()], 4)
 
     def cells(row: Any) -> list[str]:
         return [
@@ -163,15 +159,12 @@ def paired_table(pairs: pd.DataFrame, record: dict[str, Any]) -> Table:
     )
 
 
-def _rate_cell(measure: Measure, row: Any) -> str:
+def _mean_cell(means: MeanCells, row: Any) -> str:
     if row.ok:
-        text = (
-            mean_cell(measure, row, interval=True)
-            + limit_mark(row)
-            + partial_mark(row.ok, row.trials)
-        )
-        text += MARKS[row.mark]
+        text = means.mean(row, interval=True) + means.marks(row)
         return Strong(text) if row.mark in ("best", "tied") else text
     if row.infeasible:
-        return f"infeasible ({measure.shown(row.infeasible_objective_value):.3g})  "
-    return f"{missing_cell(row)}  "
+        return (
+            f"infeasible ({means.measure.shown(row.infeasible_objective_value):.3g}){means.blank}"
+        )
+    return missing_cell(row) + means.blank

@@ -10,18 +10,14 @@ from ..notes.gaps import gap_notes
 from ..notes.remarks import remarks
 from ..record import record_of
 from ..statistics.comparisons import entered
-from ..statistics.measures import Measure, measure_of
+from ..statistics.measures import measure_of
 from .formats import WIDTH, Block, Table
 from .numbers import (
-    LIMIT_NOTE,
-    MARKS,
-    PARTIAL_NOTE,
+    MeanCells,
+    flag_notes,
     gap_cell,
-    limit_mark,
     marks_note,
-    mean_cell,
     missing_cell,
-    partial_mark,
     with_settings,
 )
 
@@ -36,13 +32,13 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     rows, measure = entered(summary), measure_of(record)
     lines: dict[tuple[str, str], dict[str, dict[Any, str]]] = {}
     outages: dict[tuple[str, str], dict[Any, str]] = {}
-    limits = rows["at_limit"].any()
+    blank = (means := MeanCells(measure, rows)).blank
     for row, swept in with_settings(rows, sweep):
         key = settings({key: swept[key] for key in others}), f"{row.mode} {row.architecture}"
         own = lines.setdefault(key, {}).setdefault(row.solver, {})
-        own[swept[across]] = _cell(measure, row, gap and measure.bounded, limits)
+        own[swept[across]] = _cell(means, row, gap and measure.bounded)
         if measure.constrained and rows["outage"].any():
-            outages.setdefault(key, {})[swept[across]] = f"{row.outage:.0%}  "
+            outages.setdefault(key, {})[swept[across]] = f"{row.outage:.0%}{blank}"
     for key, shares in outages.items():
         lines[key]["(outage)"] = shares
     values = list(rows[across].drop_duplicates())
@@ -50,7 +46,7 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     texts = [
         cell for solvers in lines.values() for own in solvers.values() for cell in own.values()
     ]
-    widest = max(map(len, [*texts, *(f"{name}  " for name in names.values())]))
+    widest = max(map(len, [*texts, *(name + blank for name in names.values())]))
     per_line = min(len(values), max(1, (WIDTH - LABELS_WIDTH) // (widest + 2)))
     sections: dict[str, list[Block]] = {}
     headers = {}
@@ -60,16 +56,12 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
         for (heading, case), solvers in lines.items():
             if start:  # The spaces keep the headings of later parts apart.
                 heading = (f"{heading}, continued" if heading else "continued") + " " * start
-            headers[heading] = ["case", "solver", *(f"{names[v]}  " for v in shown), *padding]
+            headers[heading] = ["case", "solver", *(names[v] + blank for v in shown), *padding]
             block = sections.setdefault(heading, [[]])[0]
             for index, (solver, own) in enumerate(solvers.items()):
-                cells = [own.get(value, "-  ") for value in shown]
+                cells = [own.get(value, f"-{blank}") for value in shown]
                 block.append(["" if index else case, solver, *cells, *padding])
-    notes = [marks_note(record), *(gap_notes(frame) if gap else [])]
-    if limits:
-        notes.append(LIMIT_NOTE)
-    if rows["partial"].any():
-        notes.append(PARTIAL_NOTE)
+    notes = [marks_note(record), *(gap_notes(frame) if gap else []), *flag_notes(rows)]
     notes.append("Intervals, runtimes and violations are in the report, and in --format markdown.")
     caption = (
         f"Mean {measure.heading}{' and gap' if gap and measure.bounded else ''}, with a column "
@@ -80,10 +72,8 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     )
 
 
-def _cell(measure: Measure, row: Any, gap: bool, limits: bool) -> str:
+def _cell(means: MeanCells, row: Any, gap: bool) -> str:
     if not row.ok:
-        return f"{missing_cell(row)}  "
-    text = mean_cell(measure, row, interval=False) + limit_mark(row).ljust(2 if limits else 0)
-    if gap:
-        text += f" {gap_cell(measure, row):>5}"
-    return text + partial_mark(row.ok, row.trials) + MARKS[row.mark]
+        return missing_cell(row) + means.blank
+    to_bound = f" {gap_cell(means.measure, row):>5}" if gap else ""
+    return means.mean(row, interval=False) + to_bound + means.marks(row)
