@@ -1,1 +1,1 @@
-"""An upper bound on the sum-rate that knows the architecture. docs/bound.md has the proof."""
+"""An upper bound on the sum-rate that knows the architecture. docs/model.md has the proof."""

@@ -67,10 +67,14 @@ def test_each_gradient_is_that_of_its_value(settings):
         return land.status[TRIAL_VALUE, 0], *land.vectors[[TRIAL, TRIAL_GRADIENT], :, 0]
 
     _, point, gradient = at(climber.point)
-    step = gradient * rng.uniform(0.5, 1.5) / np.linalg.norm(gradient) * 1e-4
-    assert (at(point + step)[0] - at(point - step)[0]) / 2 == pytest.approx(
-        gradient @ step, rel=2e-3
-    )
+    # Along the gradient itself, one that lacks some of its entries would pass.
+    parts = [[index] for index in range(goal.size)] + [range(goal.size, len(point))] * 4
+    for part in parts:
+        step = np.zeros_like(point)
+        step[part] = 1e-4 * rng.normal(size=len(part))
+        (ahead, there, _), (behind, here, _) = at(point + step), at(point - step)
+        slack = 1e-4 * np.linalg.norm(gradient) * np.linalg.norm(step)
+        assert ahead - behind == pytest.approx(gradient @ (there - here), rel=2e-3, abs=slack)
 
 
 @pytest.mark.parametrize(
@@ -88,6 +92,7 @@ def test_it_reaches_the_yardsticks_values(task, settings):
     example("secrecy"), example("sensing")
     draw = bc.read_channels(DATA / "four_users.mat")[0]
     table = pd.read_csv(DATA / "objectives.csv").query("trial == 0 and task == @task")
+    assert len(table) == 3
     for row in table.itertuples():
         share = best(FOUR, ("reflective", row.architecture), draw=draw, **settings) / row.value
         assert (1 / share if task == "transmit-power" else share) > 0.999
@@ -222,9 +227,9 @@ def test_a_graph_is_designed_for_its_own_number_of_components():
 @pytest.mark.parametrize("case", CASES[::4])
 def test_sdr_comes_close_for_the_least_rate_and_the_least_power(case):
     rate = SMALL.replace(objective="min-rate", power_dbm=17, weights=[1, 2, 1, 1])
-    assert best(rate, case, "sdr[starts=1]") > 0.9 * best(rate, case)
+    assert best(rate, case, "sdr[starts=1]") > 0.97 * best(rate, case)
     power = SMALL.replace(objective="transmit-power", min_sinr_db=3, direct_link=True)
-    assert best(power, case, "sdr[starts=1]") < best(power, case) / 0.9
+    assert best(power, case, "sdr[starts=1]") < best(power, case) / 0.95
 
 
 @pytest.mark.parametrize("solver", ["joint-lbfgs", "random-phase", "sdr"])

@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 
 import cvxpy as cp
 import numpy as np
@@ -54,7 +55,50 @@ def is_sound(problem, solver):
 @settings(max_examples=150)
 @given(st.booleans().flatmap(problems))
 def test_solutions_are_feasible_and_below_the_bound_and_the_rate_never_falls(problem):
-    assert sum(is_sound(problem, solver) for solver in QUICK) >= 2
+    accepted = {solver.partition("[")[0] for solver in QUICK if is_sound(problem, solver)}
+    expected = {"joint-lbfgs", "random-phase", "wmmse"}
+    if not problem.case.reciprocal:
+        expected |= {"manifold-cg", *["golden-section"] * (problem.case.architecture == "single")}
+    assert accepted >= expected
+
+
+@pytest.mark.parametrize(
+    ("solver", "share"),
+    [
+        ("joint-lbfgs", 0.999),
+        ("manifold-cg", 0.99),
+        ("golden-section", 0.99),
+        ("wmmse", 0.99),
+        ("sdr-lowrank", 0.99),
+        ("sdr", 0.99),
+    ],
+)
+def test_each_solver_comes_close_to_an_exhaustive_search(solver, share):
+    """Three cells, two users with weights, and a direct link."""
+    scenario = Scenario(
+        cells=3,
+        antennas=2,
+        power_dbm=28,
+        weights=[1, 2, 1, 1],
+        direct_link=True,
+        direct_distance_m=300,
+    )
+    phases = np.exp(2j * np.pi * np.arange(24) / 24)
+    surfaces, found, searched = np.array(list(itertools.product(phases, repeat=3))), 0, 0
+    for trial in range(3):
+        problem = scenario.problem("reflective", "single", scenario.draw(trial, 11))
+        e = np.einsum(
+            "mk,sm,mn->skn", problem.surface_to_users.conj(), surfaces, problem.bs_to_surface
+        )
+        e = (e + problem.direct.conj().T) * np.sqrt(problem.power / problem.noise[0])
+        gram = e @ e.conj().swapaxes(1, 2)
+        # By duality, a user's rate is −log2 of its MMSE in the uplink, at some split of the power.
+        a, b, c = gram[:, 0, 0].real, gram[:, 1, 1].real, abs(gram[:, 0, 1]) ** 2
+        q = np.linspace(0, 1, 21)[:, None]
+        det = (1 + q * a) * (1 + (1 - q) * b) - q * (1 - q) * c
+        searched += np.max(np.log2(det / (1 + (1 - q) * b)) + 2 * np.log2(det / (1 + q * a)))
+        found += rate(problem, solver)
+    assert share * searched < found < 1.01 * searched
 
 
 @settings(max_examples=25)
@@ -254,3 +298,13 @@ def test_sdr_gives_the_same_design_whatever_it_has_solved_before():
         )
         rates = [evaluate(p, solve(p, "sdr")).sum_rate for p in (first, other, first)]
         assert rates[0] == rates[2] != rates[1]
+
+
+@pytest.mark.parametrize("solver", ["random-phase", "two-stage"])
+def test_a_baseline_that_fixes_the_surface_gives_it_the_best_precoder(solver):
+    problem = Scenario(reflective_users=3, direct_link=True, power_dbm=20).problem(
+        "reflective", "group"
+    )
+    surface = solve(problem, solver).phi_r
+    best = evaluate(problem, bc.Solution(bc.best_precoder(problem, surface), surface)).sum_rate
+    assert rate(problem, solver) == pytest.approx(best, rel=1e-9)

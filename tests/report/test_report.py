@@ -126,6 +126,8 @@ def test_the_page_is_self_contained_and_its_text_is_text(folder):
     links = [a[key] for _, a in tags for key in ("src", "href") if key in a]
     files = [link for link in links if not link.startswith(("data:image/", "#"))]
     assert all((folder / "report" / name).is_file() for name in files)
+    places = {f"#{a['id']}" for _, a in tags if "id" in a}
+    assert {link for link in links if link.startswith("#")} <= places
     index = (folder / "report/00-index.md").read_text()
     assert all(pdf.name in files and pdf.name in index for pdf in folder.glob("report/*.pdf"))
     assert (
