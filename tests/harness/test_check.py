@@ -31,7 +31,7 @@ def test_every_built_in_solver_passes(name):
         ("input left alone", "problem.bs_to_surface[0] *= 2"),
         ("input left alone", "problem.power = 1"),
         ("input left alone", "object.__setattr__(problem, 'power', 1.0)"),
-        ("edge sizes", "w = w.squeeze()"),
+        ("edge sizes", "w = w if problem.antennas > 1 else w.T"),
         ("units", "w *= problem.power / (problem.power + 1e-3)"),
     ],
 )
