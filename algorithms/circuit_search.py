@@ -7,7 +7,7 @@ import numpy as np
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.solver import WORDS
 from bdris_compare.optim.ascent.goals import CompiledGoal
-from bdris_compare.optim.ascent.summit import goal_of
+from bdris_compare.optim.ascent.multistart import goal_of
 from bdris_compare.optim.circuit.designs import declines
 from bdris_compare.optim.circuit.search import Search
 from bdris_compare.optim.options import require_positive

@@ -7,7 +7,7 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, register
 from bdris_compare.model.arrays import Array
-from bdris_compare.optim.fractional.alternation import PapersSolver, SurfaceObjective
+from bdris_compare.optim.fractional.alternation import NonReciprocalSolver, SurfaceObjective
 from bdris_compare.optim.kernels.compilation import compiled
 from bdris_compare.optim.kernels.matrices import abs2, cascade, inner, scaled
 
@@ -16,7 +16,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 @register("golden-section")
 @dataclass(frozen=True)
-class GoldenSection(PapersSolver):
+class GoldenSection(NonReciprocalSolver):
     """Fractional programming cell by cell: Algorithm 3 of Li, Shen and Clerckx."""
 
     in_a_paper = (

@@ -6,13 +6,13 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, register
 from bdris_compare.model.arrays import Array
-from bdris_compare.optim.fractional.alternation import PapersSolver, SurfaceObjective
+from bdris_compare.optim.fractional.alternation import NonReciprocalSolver, SurfaceObjective
 from bdris_compare.optim.fractional.conjugate_gradients import descend
 
 
 @register("manifold-cg")
 @dataclass(frozen=True)
-class ManifoldCg(PapersSolver):
+class ManifoldCg(NonReciprocalSolver):
     """Fractional programming with conjugate gradients: Algorithm 2 of Li, Shen and Clerckx."""
 
     in_a_paper = (

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, register
-from bdris_compare.optim.fractional.acceleration import HastenedSolver
+from bdris_compare.optim.fractional.acceleration import AcceleratedSolver
 from bdris_compare.optim.relaxation.conic import Contractions, Lifted
 from bdris_compare.optim.relaxation.sinr_alternation import SinrAlternation, aligned_starts
 from bdris_compare.optim.relaxation.sinr_steps import ExactSlacks, LiftedSlacks
@@ -27,7 +27,7 @@ from bdris_compare.optim.surfaces.reduction import sides
 
 @register("sdr")
 @dataclass(frozen=True)
-class Sdr(HastenedSolver):
+class Sdr(AcceleratedSolver):
     """Fractional programming with a semidefinite relaxation of the surface step."""
 
     in_a_paper = (

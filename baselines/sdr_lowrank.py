@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, register
-from bdris_compare.optim.fractional.acceleration import HastenedSolver
+from bdris_compare.optim.fractional.acceleration import AcceleratedSolver
 from bdris_compare.optim.relaxation.lowrank import LowRank
 from bdris_compare.optim.relaxation.step import RelaxedStep, exact_shape, lifted_size
 from bdris_compare.optim.surfaces.reduction import sides
@@ -13,7 +13,7 @@ from bdris_compare.optim.surfaces.reduction import sides
 
 @register("sdr-lowrank")
 @dataclass(frozen=True)
-class SdrLowRank(HastenedSolver):
+class SdrLowRank(AcceleratedSolver):
     """Fractional programming with sdr's lifted relaxation, solved on a low-rank factor."""
 
     in_a_paper = (

@@ -22,7 +22,7 @@ from .optim.fractional.surface_step import AlternatingSolver, SurfaceStep
 from .plugins.registry import register, solver_names
 
 if TYPE_CHECKING:
-    from .experiment.scenario import Scenario
+    from .experiment.settings.scenario import Scenario
     from .files.contents.channels import read_channels
     from .harness.check.conformance import check_solver
     from .harness.runner import export_draws, run_study
@@ -72,7 +72,7 @@ __all__ = [
 
 # These need pandas or pydantic, which a solver's file should not have to wait for.
 _DEFERRED = {
-    "Scenario": "experiment.scenario",
+    "Scenario": "experiment.settings.scenario",
     "check_solver": "harness.check.conformance",
     "export_draws": "harness.runner",
     "format_table": "report.tables.summary",

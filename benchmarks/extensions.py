@@ -13,7 +13,7 @@ from measuring import header, row, timed
 
 import bdris_compare as bc
 from bdris_compare.optim.ascent.goals import RateGoal
-from bdris_compare.optim.ascent.landscape import Climber, Landscape
+from bdris_compare.optim.ascent.joint_ascent import JointAscent, Start
 from bdris_compare.optim.circuit.components import Components
 
 SEED, DRAWS = 17320, 5
@@ -105,8 +105,8 @@ def circuits() -> None:
             FOUR.replace(cells=cells).problem("reflective", "band:3"),
             np.random.default_rng(0),
         )
-        land = Landscape(RateGoal(problem), Components(problem), 8)
-        points = np.concatenate([np.ones((8, land.first)), land.surface.random(rng, 8)], axis=1)
-        climbers = [Climber(point) for point in points]
-        each = timed(land.climb, climbers, 200, 0)[0] / climbers[0].ticks
+        ascent = JointAscent(RateGoal(problem), Components(problem), 8)
+        points = np.concatenate([np.ones((8, ascent.first)), ascent.surface.random(rng, 8)], axis=1)
+        starts = [Start(point) for point in points]
+        each = timed(ascent.run, starts, 200, 0)[0] / starts[0].ticks
         row(cells, f"{1e6 * each:.0f}", f"{timed(bc.solve, problem, 'circuit-search')[0]:.1f} s")

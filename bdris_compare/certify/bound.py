@@ -78,7 +78,7 @@ def certify(problem: Problem, steps: int | None = None) -> Bound:
         )
     elif problem.user_antennas > 1:
         return Bound(
-            plain, "not built for users with several antennas, so it is the plain upper bound"
+            plain, "not supported for users with several antennas, so it is the plain upper bound"
         )
     groups, rows, columns, users = sizes(problem)
     lifted, links = groups * rows * columns, users * problem.antennas

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..experiment.scenario import Scenario, solver_rng
-from ..experiment.training import TrainingSet
+from ..experiment.draws.training import TrainingSet
+from ..experiment.settings.scenario import Scenario, solver_rng
 from ..files.contents.solutions import pack_solution
 from ..matlab.solver import MatlabSolver
 from ..model.arrays import Array, complex_normal
@@ -29,7 +29,7 @@ from ..model.seeding import seed_globals
 from ..model.solution import Solution
 from ..model.solver import Solver, as_posed, ignored_by, refusal
 from ..optim.ascent.designs import with_best_precoder
-from ..optim.misreadings import DRAWS, better_reading
+from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.repair import repaired
 from ..plugins.sources import is_ours
 from .tracking import state
@@ -127,9 +127,9 @@ def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -
     if job.new_precoder and row["status"] not in FAILURES:
         row = score_row(job, problem, solution := renewed(solution))
     if job.repair and row["status"] == "infeasible":
-        mended = score_row(job, problem, renewed(repaired(problem, solution, job.tolerance)))
-        if mended["status"] == "ok":
-            return mended | {key: row[key] for key in VIOLATIONS} | {"repaired": True}
+        fixed = score_row(job, problem, renewed(repaired(problem, solution, job.tolerance)))
+        if fixed["status"] == "ok":
+            return fixed | {key: row[key] for key in VIOLATIONS} | {"repaired": True}
     return row
 
 

@@ -9,8 +9,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from ..experiment.fingerprints import signature
-from ..experiment.scenario import solver_rng
+from ..experiment.draws.fingerprints import signature
+from ..experiment.settings.scenario import solver_rng
 from ..model.channels import Channels
 from ..model.errors import InputError
 from ..model.fading import TRAINING, draw_rng

@@ -17,7 +17,7 @@ from typing import IO, Any
 import psutil
 
 from ..certify.bound import certify
-from ..experiment.scenario import Scenario
+from ..experiment.settings.scenario import Scenario
 from ..matlab.function import MatlabFunction
 from ..matlab.solver import MatlabSolver
 from ..model.errors import InputError

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..execution.job import Job, Row, judged_row, score_row
-from ..experiment.fingerprints import draw_ids, noise_and_weights
-from ..experiment.scenario import SECOND_FORMAT_OBJECTIVES, Scenario
-from ..experiment.setup import Setup
+from ..experiment.draws.fingerprints import draw_ids, noise_and_weights
+from ..experiment.settings.scenario import SECOND_FORMAT_OBJECTIVES, Scenario
+from ..experiment.settings.setup import Setup
 from ..files.contents.draws import BARE_DIRECT, write_draws
 from ..files.contents.solutions import SolutionFile, unpack_solution
 from ..files.formats.writing import require_replaceable
@@ -38,7 +38,7 @@ def export(setup: Setup, path: Path) -> list[Path]:
     for target, point in zip(paths, setup.points, strict=True):
         require_replaceable(target, "draws", setup.inputs)
         if point.csi_error_db is not None:
-            raise InputError("export is not built for an estimation error; use a .m solver")
+            raise InputError("export is not supported for an estimation error; use a .m solver")
         users = (point.reflective_users + point.transmissive_users) * point.user_antennas
         entries = point.cells * (point.antennas + users) + point.antennas * users
         require_within("unpacked bytes", 16 * entries * setup.trials, str(target))

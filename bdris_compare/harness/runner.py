@@ -1,4 +1,4 @@
-"""Running a study: plan, find what is missing, train, solve, keep, report."""
+"""Running a study: plan, find what is pending, train, solve, keep, report."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,20 +10,20 @@ import pandas as pd
 from ..execution.job import FAILURES
 from ..execution.sandbox import Limits
 from ..execution.workers import Workers, workers_at
-from ..experiment.plan import Plan
-from ..experiment.setup import Setup, resolve
-from ..experiment.soundness import examine
-from ..experiment.studyfile import StudyFile, read_study
+from ..experiment.draws.sanity_checks import examine
+from ..experiment.plan.series import Plan
+from ..experiment.settings.setup import Setup, resolve
+from ..experiment.settings.studyfile import StudyFile, read_study
 from ..files.disk.paths import user_path
 from ..messages import output_to_stderr, tell
 from ..model.errors import counted
 from ..report.record import version_warning
 from ..storage.folder import Run, kept_in
 from . import exchange
-from .drawing import with_draws
-from .keeping import extend_run, keep, open_run
-from .missing import find_missing
+from .channel_generation import with_draws
 from .more_draws import with_more_draws
+from .pending import find_pending
+from .recording import extend_run, keep, open_run
 from .saving import save, solution_files
 from .signals import termination_as_interrupt
 from .solving import solve
@@ -102,11 +102,11 @@ def carry_out(
     with open_run(plan, folder, workers) as run:
         reused = solved = 0
         while True:
-            missing = find_missing(plan, run.store, with_solutions=bool(designs))
-            trainings = train(missing, run, workers)
-            outcomes = solve(missing, trainings, workers)
-            results = keep(outcomes, missing, run, workers)
-            reused += max(0, missing.reused - solved)
+            pending = find_pending(plan, run.store, with_solutions=bool(designs))
+            trainings = train(pending, run, workers)
+            outcomes = solve(pending, trainings, workers)
+            results = keep(outcomes, pending, run, workers)
+            reused += max(0, pending.reused - solved)
             solved = int((results["status"] != "unsupported").sum())
             if not (further := with_more_draws(plan, results, folder)):
                 break

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from pathlib import Path
 
-from ..experiment.fingerprints import draw_ids
-from ..experiment.plan import Plan, Series
+from ..experiment.draws.fingerprints import draw_ids
+from ..experiment.plan.series import Plan, Series
 from ..files.contents.solutions import write_solutions
 from ..files.formats.writing import require_replaceable
 from ..model.errors import InputError
@@ -20,8 +20,8 @@ def solution_files(plan: Plan, folder: Path) -> dict[Path, list[Series]]:
         raise InputError(f"--save-solutions takes a folder, for a .mat file a solver, not {folder}")
     files = defaultdict(list)
     for series in plan.series:
-        if isinstance(series.entrant.source, Code):
-            path = folder / f"{exchange.file_stem(series.entrant.choice.label)}.mat"
+        if isinstance(series.competitor.source, Code):
+            path = folder / f"{exchange.file_stem(series.competitor.choice.label)}.mat"
             files[exchange.numbered(path, plan.setup, series.point)].append(series)
     for path, group in files.items():
         require_replaceable(path, "solutions", plan.setup.inputs)
@@ -37,5 +37,5 @@ def save(plan: Plan, store: Store, path: Path, group: list[Series]) -> None:
     if any(packed for solves in cases.values() for packed, _ in solves):
         identities = draw_ids(setup, setup.points[group[0].point])
         write_solutions(
-            path, group[0].entrant.choice.label, identities, cases, exchange.user_order(setup)
+            path, group[0].competitor.choice.label, identities, cases, exchange.user_order(setup)
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..experiment.scenario import solver_rng
+from ..experiment.settings.scenario import solver_rng
 from ..model.errors import Declined, InputError
 from ..model.options import parse_choice, typed_options
 from ..model.problem import Problem

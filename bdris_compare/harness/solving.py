@@ -1,4 +1,4 @@
-"""From what is missing to rows, as they finish."""
+"""From what is pending to rows, as they finish."""
 
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
@@ -8,15 +8,15 @@ from typing import NamedTuple
 from ..execution.job import Job, Row
 from ..execution.local import Task
 from ..execution.workers import Workers
-from ..experiment.plan import Bounds, Series
-from ..experiment.setup import Setup
+from ..experiment.plan.series import Bounds, Series
+from ..experiment.settings.setup import Setup
 from ..files.contents.solutions import SolutionFile
 from ..messages import tell
 from ..model.errors import InputError, listing
 from ..plugins.code import Code
 from ..plugins.sources import bound_digest, digest
 from .exchange import score_outside, scored_on_the_truth
-from .missing import Missing
+from .pending import Pending
 
 
 class Outcome(NamedTuple):
@@ -29,22 +29,24 @@ Outcomes = Generator[Outcome | None, None, None]
 """None stands for a moment in which nothing finished."""
 
 
-def solve(missing: Missing, trainings: Mapping[str, Row], workers: Workers) -> Outcomes:
+def solve(pending: Pending, trainings: Mapping[str, Row], workers: Workers) -> Outcomes:
     """Closing the generator ends the workers."""
-    setup, strays = missing.plan.setup, set[str]()
+    setup, strays = pending.plan.setup, set[str]()
     if setup.study.solutions:
-        for item, trial in missing:
-            if isinstance(item, Series) and isinstance(file := item.entrant.source, SolutionFile):
-                yield Outcome(item.key, trial, score_outside(file, job_of(missing, item, trial)))
+        for item, trial in pending:
+            if isinstance(item, Series) and isinstance(
+                file := item.competitor.source, SolutionFile
+            ):
+                yield Outcome(item.key, trial, score_outside(file, job_of(pending, item, trial)))
     trained = {
         s.key: trainings[s.training]
-        for s in missing.plan.series
+        for s in pending.plan.series
         if s.training and s.training in trainings
     }
-    for item, trial in missing if trained else ():
+    for item, trial in pending if trained else ():
         if (row := trained.get(item.key)) and row["status"] != "ok":
             yield Outcome(item.key, trial, _untrained(row))
-    with closing(workers.run(_tasks(missing, trained, far=bool(workers.client)))) as rows:
+    with closing(workers.run(_tasks(pending, trained, far=bool(workers.client)))) as rows:
         for finished in rows:
             if finished is None:
                 yield None
@@ -62,7 +64,7 @@ def solve(missing: Missing, trainings: Mapping[str, Row], workers: Workers) -> O
                 if job.scenario.csi_error_db is not None:
                     truth = setup.channels(job.scenario, job.trial)
                     row = scored_on_the_truth(
-                        row, replace(job, channels=truth), missing.with_solutions
+                        row, replace(job, channels=truth), pending.with_solutions
                     )
             yield Outcome(key, job.trial, row)
     if strays:
@@ -79,23 +81,23 @@ def _untrained(training: Row) -> Row:
     return row if row["status"] == "unsupported" else row | {"reason": f"training: {row['reason']}"}
 
 
-def _tasks(missing: Missing, trained: Mapping[str, Row], far: bool) -> Iterator[Task]:
-    for item, trial in missing:
+def _tasks(pending: Pending, trained: Mapping[str, Row], far: bool) -> Iterator[Task]:
+    for item, trial in pending:
         if isinstance(item, Bounds):
-            yield Task(item.key, bound_digest(), job_of(missing, item, trial, far))
-        elif isinstance(code := item.entrant.source, Code):
+            yield Task(item.key, bound_digest(), job_of(pending, item, trial, far))
+        elif isinstance(code := item.competitor.source, Code):
             training = trained.get(item.key, {"status": "ok", "solution": None})
             if training["status"] == "ok":
-                job = _blinded(missing.plan.setup, job_of(missing, item, trial, far))
+                job = _blinded(pending.plan.setup, job_of(pending, item, trial, far))
                 yield Task(item.key, code, replace(job, trained=training["solution"]))
 
 
-def job_of(missing: Missing, item: Series | Bounds, trial: int, far: bool = False) -> Job:
+def job_of(pending: Pending, item: Series | Bounds, trial: int, far: bool = False) -> Job:
     """A worker draws the channels itself, unless it is `far` and so may have another NumPy."""
-    setup = missing.plan.setup
+    setup = pending.plan.setup
     point, choice = (
         setup.points[item.point],
-        item.entrant.choice if isinstance(item, Series) else None,
+        item.competitor.choice if isinstance(item, Series) else None,
     )
     return Job(
         solver=choice.name if choice else "",
@@ -108,7 +110,7 @@ def job_of(missing: Missing, item: Series | Bounds, trial: int, far: bool = Fals
         channels=setup.channels(point, trial)
         if far or not setup.follows_from_the_seed(point)
         else None,
-        keep_solution=missing.with_solutions,
+        keep_solution=pending.with_solutions,
         coupling=setup.coupling,
         new_precoder=setup.study.new_precoder,
         repair=setup.study.repair,

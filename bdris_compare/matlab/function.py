@@ -187,7 +187,7 @@ class MatlabFunction:
 def class_of(
     base: type, header: Header, runtime: Runtime, locate: Callable[[], Path], module: str
 ) -> type:
-    """An option that is not declared must at least be a word in the code, or it is a slip."""
+    """An option that is not declared must at least be a word in the code, or it is a typo."""
 
     def __init__(self: MatlabFunction, **options: Any) -> None:
         MatlabFunction.__init__(self, **options)

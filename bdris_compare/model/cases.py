@@ -99,7 +99,7 @@ class Case:
         if self.is_graph:
             if self.mode != Mode.REFLECTIVE:
                 raise InputError(
-                    f"{self.architecture} is built for reflective mode only, not {self.mode}"
+                    f"{self.architecture} is supported for reflective mode only, not {self.mode}"
                 )
             object.__setattr__(self, "reciprocal", True)
         if self.architecture not in GROUPED:

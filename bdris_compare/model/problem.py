@@ -19,7 +19,9 @@ from .link import NO_SINR
 from .objective import Objective, objective_of
 
 MAX_BITS = 10
-BUILT = "circuits are reflective, and only bits also serve a single-connected transmissive surface"
+SUPPORTED = (
+    "circuits are reflective, and only bits also serve a single-connected transmissive surface"
+)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -113,7 +115,7 @@ class Problem:
 
     def _validate_objective(self) -> None:
         if self.min_sinr is not None and self.user_antennas > 1:
-            raise InputError(f"SINR floors are not built for user_antennas above 1: {NO_SINR}")
+            raise InputError(f"SINR floors are not supported for user_antennas above 1: {NO_SINR}")
         if self.min_sinr is not None and self.min_sinr.min() <= 0:
             raise InputError("min_sinr is a ratio, not decibels, and must be positive")
         extra = self.objective.extra_streams
@@ -131,8 +133,10 @@ class Problem:
             raise InputError(
                 f"loss_ohm must not be negative; give bits, up to {MAX_BITS}, or levels"
             )
-        if not is_built(self.case, bool(self.bits) and not self.is_impaired):
-            raise InputError(f"loss, coupling and levels are not built for {self.case}: {BUILT}")
+        if not is_supported(self.case, bool(self.bits) and not self.is_impaired):
+            raise InputError(
+                f"loss, coupling and levels are not supported for {self.case}: {SUPPORTED}"
+            )
         if self.is_impaired or self.group_size > 1:
             vars(self)["case"] = replace(self.case, reciprocal=True)
 
@@ -273,7 +277,7 @@ class Problem:
         return bool(self.loss_ohm) or self.coupling is not None
 
 
-def is_built(case: Case, phases_alone: bool) -> bool:
+def is_supported(case: Case, phases_alone: bool) -> bool:
     """Whether a case can have imperfect hardware; `phases_alone` if that is only its bits."""
     phases = phases_alone and case.architecture == Architecture.SINGLE
     return case.mode == Mode.REFLECTIVE or (case.mode == Mode.TRANSMISSIVE and phases)

@@ -42,7 +42,7 @@ def sum_rate_gradient(problem: Problem, solution: Solution) -> Gradient:
     It takes no constraint into account: `nearest_surface` brings a step back onto them.
     """
     if problem.is_impaired:
-        raise InputError("sum_rate_gradient is not built for loss or coupling")
+        raise InputError("sum_rate_gradient is not supported for loss or coupling")
     channel, precoder = effective_channel(problem, solution), checked_precoder(problem, solution)
     users, each = problem.users, problem.user_antennas
     received = (channel @ precoder).reshape(users, each, -1)

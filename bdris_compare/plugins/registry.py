@@ -24,8 +24,8 @@ PLUGIN_PREFIX = "_bdris_plugin_"
 
 BUILT_IN = ("bdris_algorithms", "bdris_baselines")
 
-SLIP = 0.85
-"""A word that is so like a known one is a slip of the pen, and no objective that is yet to come."""
+TYPO_LIKENESS = 0.85
+"""A word that is so like a known one is a typo, and no objective that is yet to come."""
 
 CATALOGUES: tuple[Catalogue[Any], ...] = (solvers, objectives, channel_models)
 
@@ -73,7 +73,7 @@ def register(name: str) -> Callable[[Class], Class]:
                 f"{listing(duties, 'and a')} method"
             )
         if catalogue is solvers:
-            require_known_words(name, cls, SLIP)
+            require_known_words(name, cls, TYPO_LIKENESS)
         if catalogue is objectives and name in WORDS:
             raise InputError(f"{name!r} has a meaning in `understands`; give the objective another")
         if cls.__module__.split(".")[0] not in {e.module.split(".")[0] for e in _announced()}:

@@ -60,7 +60,7 @@ def score(study: str, **options: Any) -> int:
 
 def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
     from ..execution.job import FAILURES
-    from ..experiment.studyfile import read_study
+    from ..experiment.settings.studyfile import read_study
     from ..harness.runner import make_plan, run_plan
     from ..storage.folder import write_report
 
@@ -96,7 +96,7 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
     """A flag that may be repeated is () when it is absent."""
-    from ..experiment.sweeps import from_flags
+    from ..experiment.settings.study import from_flags
 
     given = {key: value for key, value in options.items() if value != ()}
     return given | {"sweep": from_flags(given["sweep"])} if "sweep" in given else given
@@ -122,7 +122,7 @@ def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
 def suite(others: tuple[str, ...], tracks: str | None, format: str, **options: Any) -> int:
     """Score solvers on fixed problems, against the best values known."""
     from ..execution.job import FAILURES
-    from ..experiment.scenario import as_list
+    from ..experiment.settings.scenario import as_list
     from ..suite.running import run_suite
     from ..suite.summary import format_scores, scoreboard
     from ..suite.tracks import TRACKS
@@ -184,7 +184,7 @@ def list_solvers(plugins: tuple[str, ...]) -> None:
 )
 @flags.checking
 def check(targets: tuple[str, ...], timeout: float, **runtime: Any) -> int:
-    """Tell whether plugins are fit to use, and how to mend them.
+    """Tell whether plugins are fit to use, and how to fix them.
 
     A NAME may have options, as in "sdr[samples=20]".
     """
@@ -212,7 +212,7 @@ def check(targets: tuple[str, ...], timeout: float, **runtime: Any) -> int:
 @flags.interpreters
 def export(file: Path, study: str, **options: Any) -> None:
     """Write a study's draws and settings to FILE, a .mat or .npz."""
-    from ..experiment.studyfile import read_study
+    from ..experiment.settings.studyfile import read_study
     from ..harness import exchange
     from ..harness.runner import make_setup
     from ..model.errors import counted

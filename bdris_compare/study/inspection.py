@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..experiment.scenario import Scenario
-from ..experiment.soundness import snr_advice
+from ..experiment.draws.sanity_checks import snr_advice
+from ..experiment.settings.scenario import Scenario
 from ..files.contents.channels import exported_settings
 from ..files.disk.paths import user_path
 from ..files.formats.arrays import Stored, arrays_in, leaves

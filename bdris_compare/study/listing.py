@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..experiment.scenario import CATALOGUES
-from ..experiment.studyfile import bundled_studies
+from ..experiment.settings.scenario import CATALOGUES
+from ..experiment.settings.studyfile import bundled_studies
 from ..harness.check import probes
 from ..matlab.solver import MatlabSolver
 from ..messages import terminal
@@ -92,5 +92,5 @@ def findings_text(name: str, findings: Iterable["Finding"]) -> str:
     for point, verdict, detail, advice in findings:
         lead = f"  {verdict.upper() if verdict == 'fail' else verdict}  {point:<18}"
         lines.append(_entry(lead, detail))
-        lines += [_entry(" " * len(lead), f"To mend: {advice}")] if advice else []
+        lines += [_entry(" " * len(lead), f"To fix: {advice}")] if advice else []
     return "\n".join(lines) + "\n"

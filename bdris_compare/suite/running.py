@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..experiment.study import solver_list
+from ..experiment.settings.study import solver_list
 from ..harness.runner import carry_out, workers_for
 from ..messages import output_to_stderr, tell
 from ..model.errors import InputError, listing
@@ -27,7 +27,7 @@ def run_suite(
     """The rows of each track. One set of workers serves them all."""
     for name in set(tracks) - set(TRACKS):
         raise InputError(f"unknown track {name!r}; use {listing(TRACKS)}")
-    flags = {**flags, "solvers": _entrants(flags)}
+    flags = {**flags, "solvers": _competitors(flags)}
     plans = {name: plan_of(name, flags) for name in TRACKS if name in tracks}
     frames = {}
     with workers_for(next(iter(plans.values())), jobs, scheduler) as workers:
@@ -38,7 +38,7 @@ def run_suite(
     return frames
 
 
-def _entrants(flags: Mapping[str, Any]) -> list[Any]:
+def _competitors(flags: Mapping[str, Any]) -> list[Any]:
     """Those that are named, or else the user's; and the one that times are set against."""
     if flags.get("solvers") is not None:
         named = solver_list(flags["solvers"])

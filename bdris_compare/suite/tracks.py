@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..experiment.plan import Plan
-from ..experiment.setup import Drawn, resolve
-from ..experiment.studyfile import StudyFile
+from ..experiment.plan.series import Plan
+from ..experiment.settings.setup import ModelDraws, resolve
+from ..experiment.settings.studyfile import StudyFile
 from ..files.contents.draws import FIELDS, ChannelFile
 from ..messages import output_to_stderr
 
@@ -67,5 +67,5 @@ def plan_of(name: str, flags: Mapping[str, Any]) -> Plan:
     settings = {"title": f"Suite {VERSION}: {name}", "seed": track.seed, "trials": DRAWS}
     with output_to_stderr():
         setup = resolve(StudyFile(name, settings | track.settings), flags, as_flags=True)
-        drawn = Drawn(draws := shipped_draws(name), draws.digest)
+        drawn = ModelDraws(draws := shipped_draws(name), draws.digest)
         return Plan(replace(setup, drawn={setup.points[0]: drawn}, notes=[]), flags)

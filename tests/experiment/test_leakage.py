@@ -6,7 +6,7 @@ import pytest
 from support import CASE_FILES
 
 import bdris_compare as bc
-from bdris_compare.experiment.leakage import leak
+from bdris_compare.experiment.draws.training import leak
 
 
 def draws(count, seed=0, **settings):

@@ -4,8 +4,8 @@ import pytest
 from support import DATA, in_process, numbers, plugin
 
 from bdris_compare import InputError, load_results, run_study
-from bdris_compare.experiment.setup import resolve
-from bdris_compare.experiment.studyfile import bundled_studies, read_study
+from bdris_compare.experiment.settings.setup import resolve
+from bdris_compare.experiment.settings.studyfile import bundled_studies, read_study
 from bdris_compare.harness.runner import make_plan
 
 STUDY = """\
@@ -89,7 +89,7 @@ def test_paths_in_a_file_are_relative_to_it_and_added_plugins_join_in():
     plugin("folder/near.py", near="")
     Path("folder/study.toml").write_text('plugins = ["near.py"]\nsolvers = ["near"]')
     plan = make_plan(read_study("folder/study.toml"), {"plugins": [plugin(added="")]})
-    assert [entrant.choice.label for entrant in plan.entrants] == ["near", "added"]
+    assert [competitor.choice.label for competitor in plan.competitors] == ["near", "added"]
 
 
 def test_run_stores_and_reports_one_solver_under_two_labels(capfd):
@@ -138,4 +138,4 @@ def test_a_swept_option_goes_with_the_solver_of_its_whole_name(solvers, kept):
     Path("s.toml").write_text('solvers = ["sdr"]\n[sweep]\n"sdr.samples" = [5, 10]')
     plan = make_plan(read_study("s.toml"), {"solvers": solvers})
     assert bool(plan.setup.solver_sweep) == kept
-    assert len(plan.entrants) == (3 if kept else 1)
+    assert len(plan.competitors) == (3 if kept else 1)

@@ -35,7 +35,7 @@ def test_every_built_in_solver_passes(name):
         ("units", "w *= problem.power / (problem.power + 1e-3)"),
     ],
 )
-def test_a_broken_solver_fails_its_point_and_is_told_how_to_mend_it(point, twist):
+def test_a_broken_solver_fails_its_point_and_is_told_how_to_fix_it(point, twist):
     bc.load_plugin(plugin(broken=twist))
     finding = {finding.point: finding for finding in bc.check_solver("broken")}[point]
     assert finding.verdict == "fail"

@@ -15,7 +15,7 @@ from support import DATA, TINY, circuits, flags, in_process, needs_octave, plugi
 import bdris_compare as bc
 from bdris_compare import evaluate, run_study
 from bdris_compare.matlab.source import header_of
-from bdris_compare.optim.misreadings import USER_ORDER, better_reading, settled_hint
+from bdris_compare.optim.convention_checks import USER_ORDER, better_reading, settled_hint
 from bdris_compare.optim.surfaces.repair import repaired
 
 SOLVERS = DATA / "solvers"
@@ -49,13 +49,13 @@ def test_repair_scores_the_nearest_design_and_keeps_the_violation(error_db):
         good="w = np.eye(4, 2) * np.sqrt(problem.power / 2)", over="w = np.eye(4, 2); phi_r *= 1.5"
     )
     settings = TINY | {"plugins": file, "solvers": "good,over", "csi_error_db": error_db, "jobs": 1}
-    strict, mended = (run_study(repair=repair, out="out", **settings) for repair in (False, True))
+    strict, fixed = (run_study(repair=repair, out="out", **settings) for repair in (False, True))
     assert list(strict["status"]) == ["ok", "ok", "infeasible", "infeasible"]
     assert "worst violation of over is 6.3e+02; --repair" in words(strict)
-    assert (set(mended["status"]), list(mended["repaired"])) == ({"ok"}, [False] * 2 + [True] * 2)
-    assert list(mended["sum_rate"][2:]) == pytest.approx(list(mended["sum_rate"][:2]))
-    assert list(mended["violation"]) == list(strict["violation"])
-    assert "over, 2 repaired" in words(mended)
+    assert (set(fixed["status"]), list(fixed["repaired"])) == ({"ok"}, [False] * 2 + [True] * 2)
+    assert list(fixed["sum_rate"][2:]) == pytest.approx(list(fixed["sum_rate"][:2]))
+    assert list(fixed["violation"]) == list(strict["violation"])
+    assert "over, 2 repaired" in words(fixed)
 
 
 def test_score_repairs_a_file_and_names_the_order_of_its_users(capfd):

@@ -316,9 +316,9 @@ def test_coupling_from_a_matrix_a_touchstone_file_and_an_export_is_that_of_its_d
     ("arguments", "cause"),
     [
         ("--architectures band", "needs a width"),
-        ("--architectures tree --modes hybrid", "tree is not built for hybrid mode"),
-        ("--loss-ohm 1 --modes transmissive", "not built for transmissive"),
-        ("--bits 2 --modes transmissive --architectures group", "not built for transmissive"),
+        ("--architectures tree --modes hybrid", "tree is not supported for hybrid mode"),
+        ("--loss-ohm 1 --modes transmissive", "not supported for transmissive"),
+        ("--bits 2 --modes transmissive --architectures group", "not supported for transmissive"),
         ("--loss-ohm 1 --no-reciprocal", "always reciprocal"),
         ("--loss-ohm -1", "greater than or equal to 0"),
         ("--bits 1 --levels 0.1,0.2", "keep one"),

@@ -8,12 +8,12 @@ import pytest
 from support import CASES, DATA, ROOT, objective
 
 import bdris_compare as bc
-from bdris_compare.optim.ascent.frames import Frames
-from bdris_compare.optim.ascent.landscape import Climber, Landscape
+from bdris_compare.optim.ascent.constrained_search import ConstrainedSearch
+from bdris_compare.optim.ascent.joint_ascent import JointAscent, Start
 from bdris_compare.optim.ascent.lbfgs import TRIAL, TRIAL_GRADIENT, TRIAL_VALUE
-from bdris_compare.optim.ascent.racing import joined
-from bdris_compare.optim.ascent.rounds import Rounds
-from bdris_compare.optim.ascent.summit import goal_of, race_of
+from bdris_compare.optim.ascent.multistart import goal_of, search_of
+from bdris_compare.optim.ascent.stiefel_surface import StiefelSurface
+from bdris_compare.optim.ascent.successive_halving import joined
 from bdris_compare.optim.surfaces.reduction import unreduced
 
 SMALL = bc.Scenario(cells=8, groups=2, power_dbm=20)
@@ -56,17 +56,17 @@ def mixed(link):
 def test_each_gradient_is_that_of_its_value(settings):
     objective(mixed, lambda link: 1 - link.powers[1] / 0.1, extra_streams=1)
     problem, rng = SMALL.replace(**settings).problem("hybrid", "group"), np.random.default_rng(1)
-    land = Landscape(goal := goal_of(problem), Frames(unreduced(problem), False))
-    (climber,) = joined(goal.starts(1, rng), land.surface.random(rng, 1))
-    if race_of(goal) is Rounds:
-        Rounds(land, rng, 1e-9, 9).reviewed([climber], move=False)
+    ascent = JointAscent(goal := goal_of(problem), StiefelSurface(unreduced(problem), False))
+    (start,) = joined(goal.starts(1, rng), ascent.surface.random(rng, 1))
+    if search_of(goal) is ConstrainedSearch:
+        ConstrainedSearch(ascent, rng, 1e-9, 9).reviewed([start], move=False)
 
     def at(point):
-        land.begin([Climber(point, state=climber.state)])
-        land.evaluate()
-        return land.status[TRIAL_VALUE, 0], *land.vectors[[TRIAL, TRIAL_GRADIENT], :, 0]
+        ascent.begin([Start(point, state=start.state)])
+        ascent.evaluate()
+        return ascent.status[TRIAL_VALUE, 0], *ascent.vectors[[TRIAL, TRIAL_GRADIENT], :, 0]
 
-    _, point, gradient = at(climber.point)
+    _, point, gradient = at(start.point)
     # Along the gradient itself, one that lacks some of its entries would pass.
     parts = [[index] for index in range(goal.size)] + [range(goal.size, len(point))] * 4
     for part in parts:

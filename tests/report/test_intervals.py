@@ -8,7 +8,7 @@ import pytest
 from support import TINY
 
 import bdris_compare as bc
-from bdris_compare.model.looks import looks
+from bdris_compare.experiment.settings.trial_schedule import trial_counts
 from bdris_compare.report.figures import curves
 from bdris_compare.report.statistics import comparisons, intervals
 from bdris_compare.report.statistics.measures import measure_of
@@ -84,14 +84,14 @@ def test_looking_again_and_again_keeps_false_verdicts_below_one_in_twenty(noise)
     rng, rival = np.random.default_rng(5), pd.Series(np.full(640, 5.0))
 
     def is_false(own, measure):
-        for count in looks(640):
+        for count in trial_counts(640):
             verdict = comparisons.compare(own[:count], rival[:count], measure).verdict
             if verdict != "too few draws":
                 return verdict != "tie"
         return False
 
     runs = [rival + 0.2 * noise(rng) for _ in range(500)]
-    careful = comparisons.PLAIN._replace(looks=len(looks(640)))
+    careful = comparisons.PLAIN._replace(looks=len(trial_counts(640)))
     assert np.mean([is_false(own, careful) for own in runs]) <= 0.05
     assert np.mean([is_false(own, comparisons.PLAIN) for own in runs[:200]]) > 0.1
 

@@ -39,10 +39,10 @@ def test_an_edit_to_a_helper_module_is_noticed():
 
 
 def test_failures_are_tried_again():
-    file = plugin(mine="assert Path('mended').exists()")
+    file = plugin(mine="assert Path('fixed').exists()")
     assert set(run_study(plugins=file, solvers="mine", out="out", **TINY)["status"]) == {"error"}
     assert "AssertionError" in Path("out/tracebacks.txt").read_text()
-    Path("mended").touch()
+    Path("fixed").touch()
     assert set(run_study(plugins=file, solvers="mine", out="out", **TINY)["status"]) == {"ok"}
     assert not Path("out/tracebacks.txt").exists()
 

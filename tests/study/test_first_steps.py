@@ -15,7 +15,7 @@ from scipy import stats
 from support import TINY, drawings, flags, in_process, needs_octave, plugin, private_registry
 
 import bdris_compare as bc
-from bdris_compare.experiment.sweeps import sweep_values
+from bdris_compare.experiment.settings.study import sweep_values
 
 
 @pytest.mark.parametrize("name", [pytest.param("mine.m", marks=needs_octave), "mine.py"])

@@ -1,6 +1,6 @@
-"""How to mend each fault that `check` finds, in the terms of the solver's own language."""
+"""How to fix each fault that `check` finds, in the terms of the solver's own language."""
 
-from ...optim.misreadings import CONVENTIONS
+from ...optim.convention_checks import CONVENTIONS
 
 SHARED = {
     "units": "Scale to unit power and unit noise first, so that no tolerance, step or regulariser "

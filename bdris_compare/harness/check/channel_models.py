@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...experiment.soundness import snr_db
-from ...experiment.studyfile import StudyFile
+from ...experiment.draws.sanity_checks import snr_db
+from ...experiment.settings.studyfile import StudyFile
 from ...model.errors import InputError
 from ..runner import make_setup
 from .conformance import Finding

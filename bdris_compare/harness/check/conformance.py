@@ -1,4 +1,4 @@
-"""`check`: whether a solver is fit to be compared, and how to mend it if not."""
+"""`check`: whether a solver is fit to be compared, and how to fix it if not."""
 
 import math
 import time
@@ -12,8 +12,8 @@ import numpy as np
 from ...execution import worker
 from ...execution.job import FAILURES, Job, Row
 from ...execution.sandbox import Limits, Sandbox, WorkerLost
-from ...experiment.scenario import Scenario
-from ...experiment.training import TrainingSet
+from ...experiment.draws.training import TrainingSet
+from ...experiment.settings.scenario import Scenario
 from ...messages import output_to_stderr
 from ...model.cases import Case
 from ...model.errors import InputError, counted
@@ -22,7 +22,7 @@ from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.options import checked_options, parse_choice
 from ...model.scoring import VIOLATION_PARTS
 from ...model.solver import TrainedSolver, require_known_words, understood
-from ...optim.misreadings import DRAWS, Hint, hint_text, settled_hint
+from ...optim.convention_checks import DRAWS, Hint, hint_text, settled_hint
 from ...plugins.code import Code
 from ...plugins.registry import solver_class
 from . import advice, probes
@@ -97,16 +97,16 @@ class _Examination:
                 if point in ("feasible", "input left alone") or self.solved:
                     verdict, detail = examine()
                 else:
-                    verdict, detail, remedy = "warn", "not checked", "Mend the failure above first."
+                    verdict, detail, remedy = "warn", "not checked", "Fix the failure above first."
             except _OutOfTime:
                 verdict, detail = "fail", "not checked: the time ran out"
                 remedy = "Give it more time with --timeout, or options that make it quicker."
             findings.append(Finding(point, verdict, detail, "" if verdict == "pass" else remedy))
         if slight := self.slight_violations():
             findings[:1] = [slight] if findings[0].verdict == "pass" else [findings[0], slight]
-        if causes := list(self.slips()):
+        if causes := list(self.further_warnings()):
             last = findings.pop()  # Then its standing is no riddle.
-            findings += [*causes, last._replace(advice=last.advice and "Mend the point above.")]
+            findings += [*causes, last._replace(advice=last.advice and "Fix the point above.")]
         return findings
 
     def slight_violations(self) -> Finding | None:
@@ -122,7 +122,7 @@ class _Examination:
         remedy = self.advice["overshoot" if part == "excess_power" else "accuracy"]
         return Finding("feasible", "fail", detail, remedy)
 
-    def slips(self) -> Iterator[Finding]:
+    def further_warnings(self) -> Iterator[Finding]:
         """Points that are shown only where something is amiss."""
         suspects = [(job, row) for job, row in self.solved if "better_by" in row]
         for job, row in sorted(suspects, key=lambda pair: -pair[1]["better_by"])[:2]:

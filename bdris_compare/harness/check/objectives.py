@@ -1,19 +1,19 @@
-"""`check` for an objective: whether it can be scored, and how well it can be climbed."""
+"""`check` for an objective: whether it can be scored, and how well it can be optimised."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ...experiment.scenario import Scenario
-from ...experiment.soundness import require_sound_objectives
+from ...experiment.draws.sanity_checks import require_valid_objectives
+from ...experiment.settings.scenario import Scenario
 from ...model.cases import Mode
 from ...model.errors import InputError, listing
 from ...model.objective import direction
 from ...model.problem import Problem
 from ...model.scoring import Score, evaluate
 from ...model.solution import Solution
-from ...optim.ascent.differences import inputs_of
+from ...optim.ascent.finite_differences import inputs_of
 from ..single_solve import solve
 from .conformance import Finding
 
@@ -36,8 +36,8 @@ def check_objective(choice: str, given: Mapping[str, Any]) -> list[Finding]:
         scenario = scenario.replace(objective=choice, min_sinr_db=_floors(choice))
         try:
             problems = [scenario.problem(mode, "group") for mode in modes]
-            require_sound_objectives(problems)
-            return [_sound(problems[0], faults), *_climbing(problems)]
+            require_valid_objectives(problems)
+            return [_sound(problems[0], faults), *_optimisation(problems)]
         except InputError as error:
             faults.append(str(error))
     advice = "Return real numbers of one shape, which depend on `link` and the options alone."
@@ -58,7 +58,7 @@ def _sound(problem: Problem, faults: list[str]) -> Finding:
     return Finding("sound", "pass", f"real, finite and repeatable; it reads {read}", "")
 
 
-def _climbing(problems: list[Problem]) -> Iterator[Finding]:
+def _optimisation(problems: list[Problem]) -> Iterator[Finding]:
     def scores(solutions: Iterable[Solution]) -> list[Score]:
         return list(map(evaluate, problems, solutions))
 
@@ -68,7 +68,7 @@ def _climbing(problems: list[Problem]) -> Iterator[Finding]:
     ]:
         detail = f"its value is flat at every start of joint-lbfgs, in {listing(flat, 'and')} mode"
         advice = "Leave out any clip, threshold or rounding, such as max(x, 0), and return x."
-        yield Finding("climbs", "warn", detail, advice)
+        yield Finding("optimises", "warn", detail, advice)
         return
     first, objective = scores(designs), problems[0].objective
     second = scores(solve(problem, "joint-lbfgs", 1) for problem in problems)
@@ -84,10 +84,10 @@ def _climbing(problems: list[Problem]) -> Iterator[Finding]:
         f"joint-lbfgs reaches {own:.4g} {objective.unit}".rstrip() + f", random-phase {floor:.4g}"
     )
     if direction(objective) * (own - floor) > 0 or any(s.violation > 1e-6 for s in chance):
-        yield Finding("climbs", "pass", detail, "")
+        yield Finding("optimises", "pass", detail, "")
     else:
         advice = "Is `maximise` right? A value that moves in steps gives the ascent no slope."
-        yield Finding("climbs", "warn", detail, advice)
+        yield Finding("optimises", "warn", detail, advice)
     apart = max(
         abs(a.objective_value - b.objective_value) / (abs(a.objective_value) or 1)
         for a, b in zip(first, second, strict=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Set
 from typing import Any
 
-from ...experiment.scenario import Scenario
+from ...experiment.settings.scenario import Scenario
 from ...model.cases import Architecture, Case, Mode
 from ...model.objective import objectives
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...experiment.setup import resolve
-from ...experiment.studyfile import StudyFile
+from ...experiment.settings.setup import resolve
+from ...experiment.settings.studyfile import StudyFile
 from ...files.disk.paths import user_path
 from ...model.catalogue import Catalogue
 from ...model.channels import channel_models

@@ -10,9 +10,9 @@ from ...model.problem import Problem
 from ...model.scoring import effective_channel
 from ...model.solution import Solution, StopReason
 from ..surfaces.reduction import needs_symmetry, reduce, reduce_symmetric, sides
-from .frames import Frames
 from .goals import GainGoal
-from .summit import Ascent, Summit, goal_of
+from .multistart import Multistart, Optimum, goal_of
+from .stiefel_surface import StiefelSurface
 
 PRECODER_TOLERANCE, PRECODER_ITERATIONS = 1e-10, 500
 
@@ -27,19 +27,19 @@ def best_design(
     symmetric = needs_symmetry(problem)
     even = np.full((sides(problem), problem.cells), sides(problem) ** -0.5)
     reduced = reduce_symmetric(problem) if symmetric else reduce(problem, even)[0]
-    frames = Frames(reduced, symmetric)
-    ascent = Ascent(frames, rng, starts, tolerance, max_iterations)
-    summit = ascent.summit(problem)
-    surface = frames.blocks(summit.surface)
-    precoder = precoder_of(summit, reduced.channel(surface))
-    return reduced.solution(precoder, surface, **summit.account())
+    frames = StiefelSurface(reduced, symmetric)
+    ascent = Multistart(frames, rng, starts, tolerance, max_iterations)
+    optimum = ascent.optimum(problem)
+    surface = frames.blocks(optimum.surface)
+    precoder = precoder_of(optimum, reduced.channel(surface))
+    return reduced.solution(precoder, surface, **optimum.account())
 
 
-def precoder_of(summit: Summit, channel: Array) -> Array:
+def precoder_of(optimum: Optimum, channel: Array) -> Array:
     """For a budget of 1. The channel gain leaves it open, so there it serves the sum-rate."""
-    if isinstance(summit.goal, GainGoal):
-        return precoder_for(summit.goal.problem, channel)[0]
-    return summit.goal.precoder(channel, summit.variables)
+    if isinstance(optimum.goal, GainGoal):
+        return precoder_for(optimum.goal.problem, channel)[0]
+    return optimum.goal.precoder(channel, optimum.variables)
 
 
 def with_best_precoder(
@@ -69,6 +69,8 @@ def precoder_for(
     if not goal.picks_streams:
         return goal.precoder(channel, np.zeros(0)), closed
     rng = np.random.default_rng(0)
-    ascent = Ascent(Frames.fixed(problem, channel), rng, None, tolerance, max_iterations)
-    summit = ascent.summit(problem)
-    return precoder_of(summit, channel), summit.account()
+    ascent = Multistart(
+        StiefelSurface.fixed(problem, channel), rng, None, tolerance, max_iterations
+    )
+    optimum = ascent.optimum(problem)
+    return precoder_of(optimum, channel), optimum.account()

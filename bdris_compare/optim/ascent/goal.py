@@ -51,7 +51,7 @@ class Goal(ABC):
         """Make `score` work on these."""
 
     def begin(self, states: Sequence[Any], done: Array) -> None:  # noqa: B027
-        """Climbers with these states are next. `done` flags the lanes that have stopped."""
+        """Starts with these states are next. `done` flags the lanes that have stopped."""
 
     def reported(self, values: Array) -> Array:
         """The objective's own values."""

@@ -25,7 +25,7 @@ SPARE = 2e-5
 
 @dataclass
 class Multipliers:
-    """Of one climber, or of several along a last axis.
+    """Of one start, or of several along a last axis.
 
     Values count from `offset`, in `unit`s. Margins are divided by their `scales`.
     """

@@ -1,4 +1,4 @@
-"""Two ways to write a precoder of unit power in variables that climb well at any SNR.
+"""Two ways to write a precoder of unit power in variables that run well at any SNR.
 
 Arrays have the lanes first, and the channel is at unit power and noise. `forward` gives what an
 objective may read. `backward` takes the objective's slopes in those, and gives its gradients in the
@@ -18,7 +18,7 @@ Parts = dict[str, Array]
 TINY = 1e-300
 
 
-class Senders:
+class UplinkPrecoder:
     """The matrices T_k of the dual uplink. They serve where only rates are read."""
 
     def __init__(self, problem: Problem) -> None:
@@ -69,7 +69,7 @@ class Senders:
         return in_channel, *_along_the_sphere(gradient, self.variables)
 
 
-class Beams:
+class RegularisedPrecoder:
     """Stream j has the length of a vector x_j, and the direction of (I + A_jᴴA_j)⁻¹x_j.
 
     Here A_j = diag(sinh t_j)·E. With t = 0 that is any precoder at all. A larger t_jk keeps the

@@ -1,7 +1,7 @@
 """Simulated annealing over a circuit's levels, a chain in each lane.
 
 A change of one component is of rank one, so a move is scored from the network's inverse without a
-new solve. Between stages the inverse is computed afresh, and the goal's unit vector climbs.
+new solve. Between stages the inverse is computed afresh, and the goal's unit vector optimises.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from ...model.arrays import Array, merge_blocks
 from ...model.circuit.wiring import Z0
 from ..ascent.goal import Variables
 from ..ascent.goals import CompiledGoal, score
-from ..ascent.landscape import Climber, Landscape
+from ..ascent.joint_ascent import JointAscent, Start
 from ..ascent.lbfgs import TRIAL, TRIAL_VALUE
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, choose, complexes, fill, packs, reals, spread
@@ -51,7 +51,7 @@ class Annealer:
         x = np.clip(Z0 * circuit.levels[:, self.order], -LARGEST, LARGEST)
         self.table = 1j * x / (1 + 1j * x * problem.loss_ohm / Z0)
         self.ends = np.concatenate([np.c_[np.arange(cells), np.full(cells, -1)], circuit.edges])
-        self.land = Landscape(goal, _Given())
+        self.ascent = JointAscent(goal, _Given())
         self.sides = np.concatenate([self.ports.right, self.ports.left], axis=1)
         self.state = packs(cells, self.size + self.sides.shape[1], 2)
         self.spare = (
@@ -66,18 +66,18 @@ class Annealer:
 
     def run(
         self, indices: Array, vectors: Array, hottest: float, rng: np.random.Generator
-    ) -> tuple[Array, list[Climber]]:
+    ) -> tuple[Array, list[Start]]:
         """From a row of level indices and a unit vector for each lane, to the same at the end."""
-        land, count = self.land, len(self.order)
+        ascent, count = self.ascent, len(self.order)
         places = np.ascontiguousarray(np.argsort(self.order)[indices].T)
-        climbers = [Climber(point) for point in vectors.copy()]
+        starts = [Start(point) for point in vectors.copy()]
         temperatures = [*np.geomspace(hottest, min(COLDEST, hottest), STAGES), 0, 0, 0]
         for stage, temperature in enumerate(temperatures):
             self._refresh(places)
             # While the surface is hot its SNR is low, and free powers would all flow to one user.
-            held = land.goal.picks_streams and stage < STAGES // 2
-            land.climb(climbers, 0 if held else 6, 1e-6)
-            land.vectors[TRIAL] = np.array([climber.point for climber in climbers]).T
+            held = ascent.goal.picks_streams and stage < STAGES // 2
+            ascent.run(starts, 0 if held else 6, 1e-6)
+            ascent.vectors[TRIAL] = np.array([start.point for start in starts]).T
             if temperature:
                 shape = self.sweeps, len(self.ends), LANES
                 near = rng.choice([1, count - 1], shape)
@@ -91,11 +91,11 @@ class Annealer:
                 jumps = np.tile(np.array(turns, int)[:, None, None], (1, len(self.ends), LANES))
             slack = temperature / len(self.ends) * rng.exponential(size=jumps.shape)
             moves = self.ends, self.table, places, jumps, slack
-            scoring = self.goal.arguments, self.goal.channel, land.status[TRIAL_VALUE]
+            scoring = self.goal.arguments, self.goal.channel, ascent.status[TRIAL_VALUE]
             _anneal(*scoring, self.state, *moves, *self.spare)
         self._refresh(places)
-        land.climb(climbers, 30, 1e-8)
-        return self.order[places.T], climbers
+        ascent.run(starts, 30, 1e-8)
+        return self.order[places.T], starts
 
     def _refresh(self, places: Array) -> None:
         """The inverse, its products with the two sides, and E, for each lane."""

@@ -1,7 +1,7 @@
-"""A circuit's components as a point to climb over.
+"""A circuit's components as a point to run over.
 
 A component to ground is a point (cos φ, sin φ) with Z0·b = tan φ, so that it can pass through a
-short circuit. One on an edge is Z0·b itself, which climbs better there. Cells are taken in
+short circuit. One on an edge is Z0·b itself, which optimises better there. Cells are taken in
 reverse, which puts a stem's full rows last and keeps the envelope of the network's matrix small.
 """
 

@@ -27,7 +27,7 @@ def solution_of(problem: Problem, values: Array, **details: Any) -> Solution:
 
 
 def merit(problem: Problem, solution: Solution) -> float:
-    """More is better. A design that rounding has spoilt, or that misses a margin, is worst."""
+    """More is better. A design that rounding has made infeasible, or that misses a margin, is worst."""
     score = evaluate(problem, solution)
     if score.violation < 1e-7:
         return direction(problem.objective) * score.objective_value

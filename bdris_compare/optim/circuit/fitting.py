@@ -11,7 +11,7 @@ from ...model.circuit.wiring import Z0, Circuit
 from ...model.problem import Problem
 from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size, surface_blocks
-from ..ascent.differences import inputs_of
+from ..ascent.finite_differences import inputs_of
 
 
 def ideal_problem(problem: Problem) -> Problem:

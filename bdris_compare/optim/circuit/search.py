@@ -14,9 +14,9 @@ from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size
 from ..ascent.designs import best_design, precoder_of
 from ..ascent.goals import CompiledGoal
-from ..ascent.landscape import Climber, Landscape
-from ..ascent.racing import Race, joined
-from ..ascent.summit import Summit, goal_of, race_of
+from ..ascent.joint_ascent import JointAscent, Start
+from ..ascent.multistart import Optimum, goal_of, search_of
+from ..ascent.successive_halving import SuccessiveHalving, joined
 from ..kernels.lanes import LANES
 from .annealing import Annealer
 from .components import Components
@@ -24,7 +24,7 @@ from .designs import best_of, merit, solution_of, surface_of
 from .fitting import coupled_fit, fits, ideal_problem
 
 FIRST_LEG, MEMORY = 40, 8
-"""Circuits climb slowly, so their starts are judged later, and with more pairs."""
+"""Circuits run slowly, so their starts are judged later, and with more pairs."""
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Search:
         if not (problem.case.is_graph or problem.is_impaired):
             return self._ideal(ideal_problem(problem))
         with np.errstate(all="ignore"):
-            return self._climbed(problem)
+            return self._optimised(problem)
 
     def _ideal(self, problem: Problem, whitened: bool = False) -> Solution:
         if (key := (problem.group_size, whitened)) not in self._ideals:
@@ -69,7 +69,7 @@ class Search:
             found = np.concatenate([found[: LANES - 1], [coupled_fit(problem, design)]])
         return found, merit(target, design)
 
-    def _climbed(self, problem: Problem) -> Solution:
+    def _optimised(self, problem: Problem) -> Solution:
         candidates, ceiling = self._fits(problem)
         if not problem.loss_ohm:
             # Of the fits that are exact, the one with the smallest components.
@@ -79,35 +79,35 @@ class Search:
                     return solution
         contained = self._contained(problem)
         rng = np.random.default_rng(zlib.crc32(str(problem.case).encode()))
-        land = Landscape(goal := goal_of(problem), surface := Components(problem), MEMORY)
-        race = race_of(goal)(land, rng, self.tolerance, self.max_iterations, FIRST_LEG)
+        ascent = JointAscent(goal := goal_of(problem), surface := Components(problem), MEMORY)
+        race = search_of(goal)(ascent, rng, self.tolerance, self.max_iterations, FIRST_LEG)
         known = surface.points(np.array([*contained, *candidates]))
-        # Loss adds local maxima that no ideal design is near, and it shortens each climb.
+        # Loss adds local maxima that no ideal design is near, and it shortens each run.
         starts = self.starts * (4 if problem.loss_ohm else 1)
         points = np.concatenate([known, surface.random(rng, starts)])
         vectors = goal.starts(len(points), rng)
         vectors[: len(known)] = goal.starts(1, rng)
         best = race.winner(joined(vectors, points))
         for _ in range(self.rounds):
-            rivals = self._shaken(race, surface, best)
-            best = max(best, race.winner(rivals, best.value), key=lambda climber: climber.value)
+            rivals = self._perturbed(race, surface, best)
+            best = max(best, race.winner(rivals, best.value), key=lambda start: start.value)
         best.ticks = 0
         race.finished(best)
-        values = surface.values(best.point[land.first :])
-        summit, bare = Summit(goal, best), surface_of(problem, values)
-        found = [solution_of(problem, values, **summit.account())]
+        values = surface.values(best.point[ascent.first :])
+        optimum, bare = Optimum(goal, best), surface_of(problem, values)
+        found = [solution_of(problem, values, **optimum.account())]
         found += [solution_of(problem, row) for row in contained]
         if best.state:  # The margins may leave so little room that no other precoder is found.
             channel = problem.row_scales[:, None] * effective_channel(problem, bare)
-            precoder = np.sqrt(problem.power) * precoder_of(summit, channel)
-            found.append(replace(bare, precoder=precoder, **summit.account()))
+            precoder = np.sqrt(problem.power) * precoder_of(optimum, channel)
+            found.append(replace(bare, precoder=precoder, **optimum.account()))
             found.append(best_of(problem, candidates))
         return max(found, key=lambda solution: merit(problem, solution))
 
     @staticmethod
-    def _shaken(race: Race, surface: Components, best: Climber) -> list[Climber]:
+    def _perturbed(race: SuccessiveHalving, surface: Components, best: Start) -> list[Start]:
         """Starts with other served streams, and starts with a few neighbouring cells drawn anew."""
-        first, circuit, rng = race.land.first, surface.circuit, race.rng
+        first, circuit, rng = race.ascent.first, surface.circuit, race.rng
         values = np.tile(surface.values(best.point[first:]), (2 * LANES, 1))
         fresh = np.array([surface.values(point) for point in surface.random(rng, len(values))])
         owners = np.concatenate([np.arange(circuit.cells), circuit.edges[:, 1]])
@@ -163,8 +163,8 @@ class Search:
             packs.append((rng.integers(len(annealer.order), size=fitted.shape), vectors, 1.0))
         ends = [end for pack in packs for end in zip(*annealer.run(*pack, rng), strict=True)]
         for _ in range(rounds):  # The best so far, warmed up again.
-            indices, climber = max(ends, key=lambda end: end[1].value)
-            again = np.tile(indices, (LANES, 1)), np.tile(climber.point, (LANES, 1))
+            indices, start = max(ends, key=lambda end: end[1].value)
+            again = np.tile(indices, (LANES, 1)), np.tile(start.point, (LANES, 1))
             ends += zip(*annealer.run(*again, 0.4, rng), strict=True)
         ends.sort(key=lambda end: -end[1].value)
         return best_of(

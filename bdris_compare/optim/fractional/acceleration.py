@@ -8,14 +8,14 @@ from ...model.problem import Problem
 from ...model.unitary import haar, polar
 from ..ascent.streams import IDLE, served_sets, set_count
 from ..surfaces.reduction import Reduced, random_surface
-from .alternation import Design, PapersSolver, Step, alternate
+from .alternation import Design, NonReciprocalSolver, Step, alternate
 from .precoder_step import auxiliaries, precoder_step
 
 ALIGNMENTS, SETTLINGS = 8, 5
-"""Rounds of matching a start to its users, and of the precoder's own iteration."""
+"""ConstrainedSearch of matching a start to its users, and of the precoder's own iteration."""
 
 
-class HastenedSolver(PapersSolver):
+class AcceleratedSolver(NonReciprocalSolver):
     """It starts from matched filters, and extrapolates each iteration's change."""
 
     def best_design(self, problem: Problem, rng: np.random.Generator, surface_step: Step) -> Design:

@@ -76,11 +76,13 @@ def random_start(problem: Problem, rng: np.random.Generator) -> Design:
     return start_at(*random_surface(problem, rng))
 
 
-Leap = Callable[[Reduced, Array, Array], tuple[Array, Array]]
+Extrapolate = Callable[[Reduced, Array, Array], tuple[Array, Array]]
 """Given the precoder and the surface after an iteration, returns a pair that is no worse."""
 
 
-def alternate(start: Design, surface_step: Step, stop: Stop, leap: Leap | None = None) -> Design:
+def alternate(
+    start: Design, surface_step: Step, stop: Stop, extrapolate: Extrapolate | None = None
+) -> Design:
     """Maximise the sum-rate by fractional programming."""
     reduced, precoder, surface = start.reduced, start.precoder, start.surface
     channel = reduced.channel(surface)
@@ -94,8 +96,8 @@ def alternate(start: Design, surface_step: Step, stop: Stop, leap: Leap | None =
         )
         found = surface_step(SurfaceObjective(*factors), surface)
         surface, failed = (surface, True) if found is None else (found, False)
-        if leap:
-            precoder, surface = leap(reduced, precoder, surface)
+        if extrapolate:
+            precoder, surface = extrapolate(reduced, precoder, surface)
         channel = cascade(reduced.users, surface, reduced.incident, reduced.direct)
         rate, amplitudes, tau = auxiliaries(channel, precoder, reduced.weights)
         history.append(rate)
@@ -153,7 +155,7 @@ class FractionalSolver(Solver):
         return run(best, Stop(self.tolerance, self.max_iterations))
 
 
-class PapersSolver(FractionalSolver):
+class NonReciprocalSolver(FractionalSolver):
     """One whose surface step knows nothing of reciprocity: it takes it where it does not bind."""
 
     understands = frozenset({"reciprocal"})

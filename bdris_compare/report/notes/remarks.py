@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...experiment.settings.trial_schedule import trial_counts
 from ...model.errors import counted, listing
-from ...model.looks import looks
-from ...optim.misreadings import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
+from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ..record import record_of, timing_warnings, version_warning
 from ..statistics.comparisons import undecided
 from ..statistics.measures import Measure, measure_of
@@ -102,7 +102,7 @@ def remarks(frame: pd.DataFrame) -> list[str]:
             f"Draws were added, up to a cap of {cap:,}, until the comparisons with "
             f"{baseline_of(whole)} were decided or tied"
             + (f"; {left:,} still {'is' if left == 1 else 'are'} not" if left else "")
-            + f". Marks and paired intervals allow for {counted(len(looks(cap)), 'look')}."
+            + f". Marks and paired intervals allow for {counted(len(trial_counts(cap)), 'look')}."
         )
     if record.get("unfinished"):
         notes.append(f"The run is unfinished: {counted(record['unfinished'], 'solve')} to go.")
@@ -120,17 +120,17 @@ def _about_outage(frame: pd.DataFrame, lost: pd.Series) -> str:
 
 def _about_violations(solver: str, rows: pd.DataFrame, repairing: bool) -> list[str]:
     notes = []
-    # No repair mends a missed margin.
-    mendable = (rows["status"] == "infeasible") & (rows["violation"] != rows["constraints"])
-    if len(bad := rows[mendable]) and not repairing:
+    # No repair fixes a missed margin.
+    repairable = (rows["status"] == "infeasible") & (rows["violation"] != rows["constraints"])
+    if len(bad := rows[repairable]) and not repairing:
         notes.append(
             f"The worst violation of {solver} is {bad['violation'].max():.1e}; --repair scores "
             "such a design at the nearest feasible one."
         )
-    if len(mended := rows[rows["repaired"].eq(True)]):
+    if len(fixed := rows[rows["repaired"].eq(True)]):
         notes.append(
-            f"{solver}, {len(mended):,} repaired: scored at the nearest feasible design, from a "
-            f"violation of up to {mended['violation'].max():.1e}."
+            f"{solver}, {len(fixed):,} repaired: scored at the nearest feasible design, from a "
+            f"violation of up to {fixed['violation'].max():.1e}."
         )
     return notes
 

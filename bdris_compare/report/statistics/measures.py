@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.looks import looks
+from ...experiment.settings.trial_schedule import trial_counts
 from ...model.objective import objective_of, particulars
 from .intervals import DECIBELS, rests_on_few
 
@@ -90,5 +90,5 @@ def measure_of(record: Mapping[str, Any]) -> Measure:
         sign=1 if told["maximise"] else -1,
         bounded=told["bounded"],
         constrained=told["constrained"],
-        looks=len(looks(study["max_trials"])) if "max_trials" in study else 1,
+        looks=len(trial_counts(study["max_trials"])) if "max_trials" in study else 1,
     )

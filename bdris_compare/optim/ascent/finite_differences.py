@@ -56,7 +56,7 @@ def _survey(problem: Problem) -> tuple[tuple[str, ...], dict[str, tuple[int, ...
     return tuple(name for name in INPUTS if name in seen), shapes
 
 
-class Sketch:
+class PartialLink:
     """A link that has only what the objective reads, each part of it free of the others."""
 
     def __init__(self, problem: Problem, parts: dict[str, Any]) -> None:
@@ -75,7 +75,7 @@ class Sketch:
         raise AttributeError(f"a link has no {name!r}")
 
 
-class Differences:
+class FiniteDifferences:
     """Its entries are the objective's values, signed so that more is better, then its margins.
 
     Attributes:
@@ -105,7 +105,7 @@ class Differences:
         if type(self.objective).margins is not Objective.margins:
             self.methods.append("margins")
         self.batched = dict.fromkeys(self.methods, True)
-        self.felt = np.arange(self.size)
+        self.relevant = np.arange(self.size)
         self.values = 1
         self.has_plateaus = self.has_slope = False
         self.margin_scales = MarginScales(problem, math.prod(self.answer_shapes["margins"]))
@@ -115,7 +115,7 @@ class Differences:
 
         A `thorough` call moves all. Later ones leave out those that made no difference in it.
         """
-        moved = np.arange(self.size) if thorough else self.felt
+        moved = np.arange(self.size) if thorough else self.relevant
         steps, lanes = self._steps(points)[moved], points.shape[1]
         parts, width = [], max(1, BATCH // max(1, points.size))
         for first in range(0, len(moved) or 1, width):
@@ -127,7 +127,9 @@ class Differences:
         entries = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         slopes = (entries[:, 1:] - entries[:, :1]) / steps
         if thorough:
-            self.felt = np.union1d(self.felt, moved[(slopes != 0).any(axis=(0, 2))]).astype(int)
+            self.relevant = np.union1d(self.relevant, moved[(slopes != 0).any(axis=(0, 2))]).astype(
+                int
+            )
             self._drop_rounding_noise(points, entries)
             defined = np.isfinite(entries[:, 0]).all(axis=0)
             self._note_plateaus(points[:, defined], slopes[:, :, defined] != 0)
@@ -154,7 +156,7 @@ class Differences:
 
     def forget(self) -> None:
         """The next thorough calls say anew which numbers make a difference."""
-        self.felt = self.felt[:0]
+        self.relevant = self.relevant[:0]
 
     def _steps(self, points: Array) -> Array:
         """Relative to each number, but not below a share of its neighbours or of the noise."""
@@ -187,7 +189,7 @@ class Differences:
     def _answers(self, method: str, parts: dict[str, Array], count: int, thorough: bool) -> Array:
         if self.batched[method]:
             try:
-                link: Any = Sketch(self.problem, dict(parts))
+                link: Any = PartialLink(self.problem, dict(parts))
                 found = answer(self.objective, method, link)
                 found = found.reshape(-1, count) if found.size else np.zeros((0, count))
                 probes = sorted({0, count // 3, count - 1}) if thorough else []
@@ -203,7 +205,7 @@ class Differences:
         shape = self.answer_shapes[method]
         answers = np.full((len(columns), *shape), np.nan)
         for place, column in enumerate(columns):
-            link: Any = Sketch(self.problem, {name: stack[column] for name, stack in stacks})
+            link: Any = PartialLink(self.problem, {name: stack[column] for name, stack in stacks})
             try:
                 found = answer(self.objective, method, link)
             except Undefined:

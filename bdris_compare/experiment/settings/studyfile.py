@@ -10,14 +10,13 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ..files.disk.paths import base_name, user_path
-from ..files.disk.versions import require_known_format
-from ..files.formats.text import decoded
-from ..model.errors import InputError, listing, nearest
-from ..plugins.files import Plugin
+from ...files.disk.paths import base_name, user_path
+from ...files.disk.versions import require_known_format
+from ...files.formats.text import decoded
+from ...model.errors import InputError, listing, nearest
+from ...plugins.files import Plugin
 from .scenario import Scenario
-from .study import KEYS, require_known_keys
-from .sweeps import plain_key
+from .study import KEYS, plain_key, require_known_keys
 
 STUDY_FORMAT = 1
 RECORD_FORMAT = 2

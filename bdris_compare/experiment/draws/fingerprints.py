@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..files.contents.solutions import SolutionFile
-from ..model.arrays import Array
-from ..model.channels import Channels, watts
-from ..model.errors import InputError, counted
-from ..model.problem import per_user
-from .scenario import FADING_KEYS, SIZE_KEYS, Scenario
-from .setup import Setup
+from ...files.contents.solutions import SolutionFile
+from ...model.arrays import Array
+from ...model.channels import Channels, watts
+from ...model.errors import InputError, counted
+from ...model.problem import per_user
+from ..settings.scenario import FADING_KEYS, SIZE_KEYS, Scenario
+from ..settings.setup import Setup
 
 CORRECTED = (
     "warning: version 0.3 correlated coupled dipoles 3.7 times too weakly, so the draws of "

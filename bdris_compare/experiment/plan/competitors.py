@@ -6,24 +6,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..files.contents.solutions import SolutionFile, read_solutions
-from ..files.disk.paths import checksum, user_path
-from ..model.errors import InputError, listing
-from ..model.limits import require_within
-from ..model.options import checked_options, labelled
-from ..model.solver import TrainedSolver, require_known_words, solvers
-from ..plugins.code import Code
-from ..plugins.registry import Entry, solver_class, solver_names
-from ..plugins.sources import digest, framework_digest
-from .fingerprints import points_solved
-from .setup import Setup, code_of
-from .solution_warnings import doubts
-from .study import SolverChoice
-from .sweeps import swept_options
+from ...files.contents.solutions import SolutionFile, read_solutions
+from ...files.disk.paths import checksum, user_path
+from ...model.errors import InputError, listing
+from ...model.limits import require_within
+from ...model.options import checked_options, labelled
+from ...model.solver import TrainedSolver, require_known_words, solvers
+from ...plugins.code import Code
+from ...plugins.registry import Entry, solver_class, solver_names
+from ...plugins.sources import digest, framework_digest
+from ..draws.fingerprints import points_solved
+from ..draws.sanity_checks import doubts
+from ..settings.setup import Setup, code_of
+from ..settings.study import SolverChoice, swept_options
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Competitor:
     """A solver, or a file of solutions to some of the points.
 
     Where its options are swept, it is one of several: `swept` has its values, and `chosen` is what
@@ -42,7 +41,9 @@ class Entrant:
         return bool(self.choice.name) and issubclass(solver_class(self.choice.name), TrainedSolver)
 
 
-def solver_entrants(setup: Setup, named_by_flag: bool, objective: Code | None) -> list[Entrant]:
+def solver_competitors(
+    setup: Setup, named_by_flag: bool, objective: Code | None
+) -> list[Competitor]:
     chosen = setup.study.solvers
     choices = [SolverChoice(name=n) for n in solver_names()] if chosen is None else [*chosen]
     if not named_by_flag:
@@ -50,13 +51,13 @@ def solver_entrants(setup: Setup, named_by_flag: bool, objective: Code | None) -
         named = {choice.name for choice in choices}
         joining = (entry.name for entry in setup.added if entry.catalogue is solvers)
         choices += [SolverChoice(name=name) for name in joining if name not in named]
-    entrants = [e for choice in choices for e in _variants(setup, _checked(choice), objective)]
-    for key in setup.solver_sweep.keys() - {key for e in entrants for key in e.swept}:
-        owners = ["objective", "fading", *dict.fromkeys(e.chosen.label for e in entrants)]
+    competitors = [e for choice in choices for e in _variants(setup, _checked(choice), objective)]
+    for key in setup.solver_sweep.keys() - {key for e in competitors for key in e.swept}:
+        owners = ["objective", "fading", *dict.fromkeys(e.chosen.label for e in competitors)]
         raise InputError(
             f"the sweep of {key} needs values, and one of {listing(owners)} before its dot"
         )
-    return entrants
+    return competitors
 
 
 def _checked(choice: SolverChoice) -> SolverChoice:
@@ -69,7 +70,7 @@ def _checked(choice: SolverChoice) -> SolverChoice:
     )
 
 
-def _variants(setup: Setup, chosen: SolverChoice, objective: Code | None) -> Iterator[Entrant]:
+def _variants(setup: Setup, chosen: SolverChoice, objective: Code | None) -> Iterator[Competitor]:
     name, cls = chosen.name, solver_class(chosen.name)
     if not setup.source.record:  # It has only the plugins that it used.
         require_known_words(name, cls)
@@ -83,10 +84,10 @@ def _variants(setup: Setup, chosen: SolverChoice, objective: Code | None) -> Ite
         code = own.with_data(options).serving(objective)
         everywhere, swept = list(range(len(setup.points))), dict(zip(keys, values, strict=True))
         plain = chosen if keys else choice
-        yield Entrant(choice, code, code.with_data_digest(), everywhere, plain, swept)
+        yield Competitor(choice, code, code.with_data_digest(), everywhere, plain, swept)
 
 
-def file_entrant(setup: Setup, path: str, others: list[Entrant]) -> Entrant:
+def file_competitor(setup: Setup, path: str, others: list[Competitor]) -> Competitor:
     file = read_solutions(user_path(path))
     points = points_solved(setup, file)
     cases = [case for index in points for case in setup.cases(setup.points[index])]
@@ -94,20 +95,20 @@ def file_entrant(setup: Setup, path: str, others: list[Entrant]) -> Entrant:
         raise InputError(f"{path} has a solution for none of the study's cases")
     for doubt in doubts(setup, setup.points[points[0]], file):
         setup.notes.append(f"warning: {file.path.name}: {doubt}")
-    taken = file.label in (entrant.chosen.label for entrant in others)
+    taken = file.label in (competitor.chosen.label for competitor in others)
     choice = SolverChoice(name="", label=f"{file.label} (file)" if taken else file.label)
     content = digest([checksum(file.path).encode(), framework_digest().encode()])
-    return Entrant(choice, file, content, points, choice)
+    return Competitor(choice, file, content, points, choice)
 
 
-def require_distinct_labels(entrants: list[Entrant]) -> None:
-    if not entrants:
+def require_distinct_labels(competitors: list[Competitor]) -> None:
+    if not competitors:
         raise InputError("no solvers are chosen; name at least one")
     seen = set()
-    for entrant in entrants:
-        for point in entrant.points:
-            if (entrant.choice.label, point) in seen:
+    for competitor in competitors:
+        for point in competitor.points:
+            if (competitor.choice.label, point) in seen:
                 raise InputError(
-                    f"duplicate solver {entrant.choice.label!r}; give one of them another label"
+                    f"duplicate solver {competitor.choice.label!r}; give one of them another label"
                 )
-            seen.add((entrant.choice.label, point))
+            seen.add((competitor.choice.label, point))

@@ -6,17 +6,17 @@ from datetime import UTC, datetime
 from inspect import Parameter
 from typing import Any
 
-from ..files.disk.paths import absolute
-from ..model.objective import objective_of, particulars
-from ..model.options import option_defaults, summary_of
-from ..model.problem import Problem
-from ..plugins.registry import solver_class
-from ..plugins.sources import is_ours
-from .plan import Plan
-from .scenario import CATALOGUES
-from .setup import Setup
-from .soundness import counts_components
-from .studyfile import RECORD_FORMAT
+from ...files.disk.paths import absolute
+from ...model.objective import objective_of, particulars
+from ...model.options import option_defaults, summary_of
+from ...model.problem import Problem
+from ...plugins.registry import solver_class
+from ...plugins.sources import is_ours
+from ..draws.sanity_checks import counts_components
+from ..settings.scenario import CATALOGUES
+from ..settings.setup import Setup
+from ..settings.studyfile import RECORD_FORMAT
+from .series import Plan
 
 TRAINING_KEYS = ("training_draws", "training_channels", "training_timeout")
 OPTIONAL_KEYS = (
@@ -42,7 +42,7 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         **study.model_dump(mode="json", exclude={"plugins"}),
         **{k: v for k, v in values[0].items() if k not in study.sweep},
         "trials": setup.trials,
-        "solvers": _distinct([entrant.chosen.model_dump() for entrant in plan.solvers]),
+        "solvers": _distinct([competitor.chosen.model_dump() for competitor in plan.solvers]),
         "channels": files[0] if len(files) == 1 else files or ("memory" if setup.file else None),
         "coupling": plan.coupling_file,
         "training_channels": plan.training_files,
@@ -92,8 +92,8 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
 def _methods(plan: Plan) -> dict[str, Any]:
     """What a paper must say of each solver, and of the objective and the channel models."""
     told: dict[str, Any] = {"solvers": {}}
-    for entrant in plan.solvers:
-        cls, choice = solver_class(entrant.choice.name), entrant.chosen
+    for competitor in plan.solvers:
+        cls, choice = solver_class(competitor.choice.name), competitor.chosen
         told["solvers"][choice.label] = about = _about(cls, plan)
         about["options"] = {
             k: v for k, v in about["options"].items() if v is not None

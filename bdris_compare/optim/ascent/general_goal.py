@@ -9,10 +9,10 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.objective import direction
 from ...model.problem import Problem
-from .differences import COMPLEX, Differences
+from .finite_differences import COMPLEX, FiniteDifferences
 from .goal import Goal, Variables
 from .lagrangian import Multipliers, augmented
-from .precoders import Beams, Parts, Senders
+from .precoders import Parts, RegularisedPrecoder, UplinkPrecoder
 
 BACKED_OFF = 0.3
 """The z of a start. At exactly 0 it could never leave the full budget."""
@@ -25,9 +25,9 @@ class GeneralGoal(Goal):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.objective, self.scales = Differences(problem), problem.row_scales[:, None]
+        self.objective, self.scales = FiniteDifferences(problem), problem.row_scales[:, None]
         needs_beams = {"powers", "precoder"} & self.objective.shapes.keys()
-        self.form = Beams(problem) if needs_beams else Senders(problem)
+        self.form = RegularisedPrecoder(problem) if needs_beams else UplinkPrecoder(problem)
         self.size = self.form.size + 2 - self.form.size % 2
         self.unit = direction(problem.objective)
 
@@ -76,7 +76,7 @@ class GeneralGoal(Goal):
         self._pull_back(lanes, in_points, merit)
 
     def measure(self, lanes: Array, thorough: bool) -> tuple[Array, Array, Array, Array]:
-        """The points that the objective reads, and what `Differences.at` says of them.
+        """The points that the objective reads, and what `FiniteDifferences.at` says of them.
 
         After its entries come the floors' own, log(SINR/floor), which have no differences.
         """

@@ -1,11 +1,11 @@
 """The numbers of draws at which `--trials auto` looks at its comparisons."""
 
-FIRST_LOOK, USUAL_CAP = 20, 640
+FIRST_COUNT, USUAL_CAP = 20, 640
 
 
-def looks(cap: int) -> list[int]:
+def trial_counts(cap: int) -> list[int]:
     """Each has twice the draws of the one before, and the last is the cap."""
-    counts = [FIRST_LOOK]
+    counts = [FIRST_COUNT]
     while counts[-1] < cap:
         counts.append(2 * counts[-1])
     return [*counts[:-1], cap]

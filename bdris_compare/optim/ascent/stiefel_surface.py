@@ -1,4 +1,4 @@
-"""An ideal surface as a point to climb over: a stack of isometries, the frames.
+"""An ideal surface as a point to run over: a stack of isometries, the frames.
 
 Ordinarily a frame is the group's block. On a reciprocal surface a frame is a unitary V, and the
 block is the leading columns of V Vᵀ, which is symmetric wherever the ascent goes.
@@ -17,7 +17,7 @@ from ..surfaces.reduction import Reduced
 from .goal import Variables
 
 
-class Frames:
+class StiefelSurface:
     def __init__(self, reduced: Reduced, symmetric: bool) -> None:
         groups, rows, _ = reduced.users.shape
         self.reduced, self.symmetric, self.columns = reduced, symmetric, reduced.incident.shape[1]
@@ -45,7 +45,7 @@ class Frames:
         return complex_normal(rng, count, self.size // 2).view(float)
 
     @classmethod
-    def fixed(cls, problem: Problem, channel: Array) -> "Frames":
+    def fixed(cls, problem: Problem, channel: Array) -> "StiefelSurface":
         """No surface to choose: there are no groups, and the channel is given."""
         users, incident = (np.zeros((0, 1, size), complex) for size in channel.shape)
         return cls(Reduced(problem, users, incident, channel, problem.weights, lambda x: x), False)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..experiment.plan import Bounds, Plan, Series
+from ..experiment.plan.series import Bounds, Plan, Series
 from ..plugins.code import Code
 from ..storage.store import Store
 
 
 @dataclass(frozen=True)
-class Missing:
+class Pending:
     """`done` has a flag for each trial under each key. `reused` counts the solves among them."""
 
     plan: Plan
@@ -35,11 +35,11 @@ class Missing:
         return sum(map(len, self.done.values()))
 
 
-def find_missing(plan: Plan, store: Store, with_solutions: bool) -> Missing:
+def find_pending(plan: Plan, store: Store, with_solutions: bool) -> Pending:
     trials, study = plan.setup.trials, plan.setup.study
-    solved = {series.key for series in plan.series if isinstance(series.entrant.source, Code)}
+    solved = {series.key for series in plan.series if isinstance(series.competitor.source, Code)}
     store.adopt(solved, study.timeout, study.memory_gb)
     done = {s.key: store.finished(s.key, trials, with_solutions) for s in plan.series}
     reused = sum(done[s.key].count(1) - store.declined(s.key, trials) for s in plan.series)
     done |= {bounds.key: store.finished(bounds.key, trials, False) for bounds in plan.bounds}
-    return Missing(plan, done, reused, with_solutions)
+    return Pending(plan, done, reused, with_solutions)

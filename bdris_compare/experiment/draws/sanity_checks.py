@@ -1,19 +1,27 @@
-"""Looking at a study's channels and its objective, before any work is spent on them."""
+"""Sanity checks of a study's channels, objective and solution files, before any work."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from ..model.beams import trial_links
-from ..model.channels import Channels
-from ..model.errors import InputError, counted
-from ..model.faults import defined_answer, finite_answer, require_repeatable, require_shape
-from ..model.link import Link
-from ..model.objectives import BUILT_IN_OBJECTIVES
-from ..model.problem import Problem
+from ...files.contents.solutions import SolutionFile
+from ...model.arrays import Array
+from ...model.beams import trial_links
+from ...model.channels import Channels
+from ...model.errors import InputError, counted
+from ...model.faults import defined_answer, finite_answer, require_repeatable, require_shape
+from ...model.link import Link
+from ...model.objectives import BUILT_IN_OBJECTIVES
+from ...model.problem import Problem
+from ...model.scoring import evaluate
+from ...model.solution import Solution
+from ...optim.convention_checks import CONVENTIONS, DRAWS, FACTOR, is_telling, other_readings
+from ..settings.scenario import Scenario
+from ..settings.setup import Setup
 from .fingerprints import signature
-from .scenario import Scenario
-from .setup import Setup
 
 PLAUSIBLE_SNR_DB = -40, 60
 
@@ -25,7 +33,7 @@ def examine(setup: Setup) -> None:
         warnings.setdefault(kind, f"warning: {text}")
     setup.notes.extend(warnings.values())
     if not all(point.has_plain_objective for point in setup.points):
-        require_sound_objectives(
+        require_valid_objectives(
             setup.problem(point, case, 0)
             for point in setup.points
             for case in {case.mode: case for case in setup.cases(point)}.values()
@@ -68,7 +76,7 @@ def snr_advice(snr_db: float) -> str:
     return "" if snr_db >= low else "check the units, and that path loss is not counted twice"
 
 
-def require_sound_objectives(problems: Iterable[Problem]) -> None:
+def require_valid_objectives(problems: Iterable[Problem]) -> None:
     """Of all the points and modes of one table."""
     measures = set()
     for problem in problems:
@@ -79,7 +87,7 @@ def require_sound_objectives(problems: Iterable[Problem]) -> None:
             )
         measures.add((objective.unit, bool(objective.maximise)))
         try:
-            require_sound(problem)
+            require_valid_objective(problem)
         except InputError as error:
             where = f"{problem.case.mode} mode, {counted(problem.users, 'user')}"
             raise InputError(f"{error} ({where})") from error
@@ -105,14 +113,14 @@ def counts_components(problem: Problem) -> bool:
         )
 
 
-def require_sound(problem: Problem) -> None:
+def require_valid_objective(problem: Problem) -> None:
     """NaN on only some of the designs may be no fault: a solver can keep away from those."""
     if (objective := problem.objective) in BUILT_IN_OBJECTIVES:
         return
-    for slip in ("maximize", "minimize", "minimise"):
-        if isinstance(getattr(type(objective), slip, None), bool):
+    for typo in ("maximize", "minimize", "minimise"):
+        if isinstance(getattr(type(objective), typo, None), bool):
             raise InputError(
-                f"objective {str(objective)!r} sets {slip}, which means nothing here; write "
+                f"objective {str(objective)!r} sets {typo}, which means nothing here; write "
                 "maximise = True or False"
             )
     with np.errstate(all="ignore"):
@@ -125,3 +133,58 @@ def require_sound(problem: Problem) -> None:
             for first, second in ([np.array(np.nan) if a is None else a for a in p] for p in pairs):
                 require_repeatable(objective, method, first, second)
                 require_shape(objective, method, np.shape(pairs[0][0]), first.shape)
+
+
+DRAWS_FIRST = {
+    "the draws on the first axis": ("W", "Phi"),
+    "the draws on the first axis of W": ("W",),
+    "the draws on the first axis of Phi": ("Phi",),
+}
+
+
+def doubts(setup: Setup, point: Scenario, file: SolutionFile) -> Iterator[str]:
+    yield from file.warnings
+    if not (file.foreign and is_telling(setup.problem(point, setup.cases(point)[0], 0))):
+        return
+    trials, tolerance = range(min(DRAWS, setup.trials, len(file.draw_ids))), setup.study.tolerance
+    for case in filter(file.has, setup.cases(point)):
+        as_read = feasible = 0.0
+        rates: dict[str, float] = defaultdict(float)
+        for trial in trials:
+            problem = setup.problem(point, case, trial)
+            design = file.design(problem, trial)[0]
+            as_read += _score(problem, design, np.inf) / len(trials)
+            feasible += _score(problem, design, tolerance) / len(trials)
+            for words, other in _readings(file, problem, trial):
+                rates[words] += _score(problem, other, tolerance) / len(trials)
+        best = max(rates, key=rates.__getitem__)
+        if rates[best] > FACTOR * as_read or (rates[best] and not feasible):
+            yield (
+                f"with {best}, its {case} designs would reach {rates[best]:.3g}, not "
+                f"{as_read:.3g}; they are scored as they are: W is NxKxT, Phi is MxMxT, "
+                f"{CONVENTIONS}"
+            )
+            return
+
+
+def _readings(file: SolutionFile, problem: Problem, trial: int) -> Iterator[tuple[str, Solution]]:
+    for words, parts in DRAWS_FIRST.items():
+        own = (n for n in file.arrays if n.startswith(parts) and n.endswith(problem.case.suffix))
+        arrays = file.arrays | {name: _draws_first(file.arrays[name]) for name in own}
+        yield words, replace(file, arrays=arrays).design(problem, trial)[0]
+    with suppress(InputError):
+        yield from other_readings(problem, file.design(problem, trial)[0])
+
+
+def _draws_first(array: Array) -> Array:
+    stored = np.moveaxis(array, 0, -1)
+    stored = np.moveaxis(stored, 1, -1) if stored.ndim == 4 else stored  # Then groups come next.
+    return stored if len(stored) == len(array) else array
+
+
+def _score(problem: Problem, design: Solution, tolerance: float) -> float:
+    """A design that cannot be scored, or is infeasible, counts as 0."""
+    with suppress(InputError):
+        if (score := evaluate(problem, design)).violation <= tolerance:
+            return score.objective_value
+    return 0.0

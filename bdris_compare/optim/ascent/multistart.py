@@ -12,18 +12,18 @@ from ...model.faults import fault
 from ...model.problem import Problem
 from ...model.solution import StopReason
 from ..kernels.lanes import LANES
-from .balance import BalancedGoal
-from .frames import Frames
-from .general import BACKED_OFF, GeneralGoal
+from .constrained_search import ConstrainedSearch
+from .general_goal import BACKED_OFF, GeneralGoal
 from .goal import Goal
 from .goals import GainGoal, PowerGoal, RateGoal
-from .landscape import Climber, Landscape, Surface
+from .joint_ascent import JointAscent, Start, Surface
 from .lbfgs import CONVERGED
 from .plateaus import QUICK, THOROUGH, Effort, guiding_problems
-from .precoders import Beams
-from .racing import Race, joined
-from .rounds import Rounds
+from .precoders import RegularisedPrecoder
+from .sinr_balancing import BalancedGoal
+from .stiefel_surface import StiefelSurface
 from .streams import set_count
+from .successive_halving import SuccessiveHalving, joined
 from .uplink import senders_with
 
 GENERAL_MEMORY = 12
@@ -47,8 +47,8 @@ def goal_of(problem: Problem) -> Goal:
     return compiled.get(problem.objective, GeneralGoal)(problem)
 
 
-def race_of(goal: Goal) -> type[Race]:
-    return Rounds if isinstance(goal, GeneralGoal) else Race
+def search_of(goal: Goal) -> type[SuccessiveHalving]:
+    return ConstrainedSearch if isinstance(goal, GeneralGoal) else SuccessiveHalving
 
 
 def usual_starts(goal: Goal, surface: Surface) -> int:
@@ -56,8 +56,12 @@ def usual_starts(goal: Goal, surface: Surface) -> int:
     problem = goal.problem
     sets = set_count(problem.streams, problem.antennas) if goal.picks_streams else 4
     if isinstance(goal, GeneralGoal):
-        # Beams have more local maxima than senders. Two known starts fill the last pack.
-        count = 2 + isinstance(goal.form, Beams) + (surface.size > 0 and problem.group_size == 1)
+        # Beams have more local maxima than uplink powers. Two known starts fill the last pack.
+        count = (
+            2
+            + isinstance(goal.form, RegularisedPrecoder)
+            + (surface.size > 0 and problem.group_size == 1)
+        )
         return count * LANES - 2
     if not surface.size:
         return min(sets, 4 * LANES) if goal.picks_streams else 1
@@ -76,52 +80,52 @@ def concentration(link: Array) -> float:
     return math.sqrt(np.vdot(gram, gram).real) / (np.vdot(link, link).real or 1)
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     goal: Goal
-    climber: Climber
+    start: Start
 
     @property
     def variables(self) -> Array:
-        return self.climber.point[: self.goal.size]
+        return self.start.point[: self.goal.size]
 
     @property
     def surface(self) -> Array:
-        return self.climber.point[self.goal.size :]
+        return self.start.point[self.goal.size :]
 
     def account(self) -> dict[str, Any]:
         """The fields of Solution that tell how the ascent went."""
-        climber = self.climber
-        values = np.array(climber.state.scores) if climber.state else climber.history()
-        reason = StopReason.CONVERGED if climber.done == CONVERGED else StopReason.MAX_ITERATIONS
+        start = self.start
+        values = np.array(start.state.scores) if start.state else start.history()
+        reason = StopReason.CONVERGED if start.done == CONVERGED else StopReason.MAX_ITERATIONS
         if isinstance(self.goal, GeneralGoal) and not self.goal.objective.has_slope:
             reason = StopReason.FLAT
         return {"history": self.goal.reported(values).tolist(), "stop_reason": reason}
 
 
 @dataclass(frozen=True)
-class Ascent:
+class Multistart:
     """None stands for the usual value."""
 
-    surface: Frames
+    surface: StiefelSurface
     rng: np.random.Generator
     starts: int | None
     tolerance: float | None
     max_iterations: int
 
-    def summit(self, problem: Problem) -> Summit:
+    def optimum(self, problem: Problem) -> Optimum:
         if isinstance(goal := goal_of(problem), GeneralGoal):
             with np.errstate(all="ignore"):
-                return Summit(goal, self._general(goal))
+                return Optimum(goal, self._general(goal))
         if not goal.size + self.surface.size:
-            return Summit(goal, Climber(np.zeros(0)))
+            return Optimum(goal, Start(np.zeros(0)))
         race, starts = self._race(goal)
         best = race.best(self.starts or starts)
         # Its point is then a random start. For a balanced goal, that is an outage.
         if best.value == -np.inf and not isinstance(goal, BalancedGoal):
             raise FloatingPointError("the objective overflows at every start; check the units")
-        return Summit(goal, best)
+        return Optimum(goal, best)
 
-    def _race(self, goal: Goal) -> tuple[Race, int]:
+    def _race(self, goal: Goal) -> tuple[SuccessiveHalving, int]:
         """With the usual number of starts."""
         problem, surface = goal.problem, self.surface
         starts, patience = usual_starts(goal, surface), dict[str, Any]()
@@ -140,40 +144,42 @@ class Ascent:
             elif few and links[0] < RICH and problem.user_antennas == 1 and not surface.symmetric:
                 # Every set of streams has had several starts, so its neighbours are nothing new.
                 patience = {"tries_neighbours": self.starts is not None}
-        land, tolerance = Landscape(goal, surface, memory), self.tolerance or usual
-        return Race(land, self.rng, tolerance, self.max_iterations, **patience), starts
+        ascent, tolerance = JointAscent(goal, surface, memory), self.tolerance or usual
+        return SuccessiveHalving(
+            ascent, self.rng, tolerance, self.max_iterations, **patience
+        ), starts
 
-    def _general(self, goal: GeneralGoal) -> Climber:
+    def _general(self, goal: GeneralGoal) -> Start:
         problem, form, rng = goal.problem, goal.form, self.rng
         known = self._known(goal)
-        land = Landscape(goal, self.surface, GENERAL_MEMORY)
-        race = Rounds(land, rng, self.tolerance or 1e-9, self.max_iterations)
-        found = race.reviewed([Climber(point.copy()) for point in known], move=False)
+        ascent = JointAscent(goal, self.surface, GENERAL_MEMORY)
+        race = ConstrainedSearch(ascent, rng, self.tolerance or 1e-9, self.max_iterations)
+        found = race.reviewed([Start(point.copy()) for point in known], move=False)
         known[:, form.size] = np.maximum(known[:, form.size], BACKED_OFF)
         starts = self.starts or usual_starts(goal, self.surface)
-        if isinstance(form, Beams) and problem.objective.extra_streams:
+        if isinstance(form, RegularisedPrecoder) and problem.objective.extra_streams:
             rows = form.with_extra_streams(form.starts(LANES, rng), 0.0, rng)
             others = joined(goal.with_power(rows, BACKED_OFF), self.surface.random(rng, LANES))
-            found.append(race.finished(race.winner([*map(Climber, known), *others])))
+            found.append(race.finished(race.winner([*map(Start, known), *others])))
             known = np.tile(found[-1].point, (LANES // 2, 1))
             known[:, : form.size] = form.with_extra_streams(known[:, : form.size], 0.3, rng)
             known[:, form.size] = np.maximum(abs(known[:, form.size]), BACKED_OFF)
-        found.append(race.best(starts, [*map(Climber, known)]))
+        found.append(race.best(starts, [*map(Start, known)]))
         if goal.objective.has_plateaus or not goal.objective.has_slope:
             found.append(self._guided(goal, race, QUICK))
         if not goal.objective.has_slope and goal.objective.size:
             found.append(self._guided(goal, race, THOROUGH))
-        best = max(reversed(found), key=lambda climber: climber.state.rank)
+        best = max(reversed(found), key=lambda start: start.state.rank)
         if not best.state.scores:
             raise fault(problem.objective, "value", "or margins is NaN or infinite at every start")
         best.done = found[-1].done
         return best
 
-    def _guided(self, goal: GeneralGoal, race: Rounds, effort: Effort) -> Climber:
+    def _guided(self, goal: GeneralGoal, race: ConstrainedSearch, effort: Effort) -> Start:
         """The best from starts that serve one user or null another. The best guide gives more."""
 
-        def own_race() -> Rounds:  # The surface serves one landscape at a time.
-            return replace(race, land=Landscape(goal, self.surface, GENERAL_MEMORY))
+        def own_race() -> ConstrainedSearch:  # The surface serves one ascent at a time.
+            return replace(race, ascent=JointAscent(goal, self.surface, GENERAL_MEMORY))
 
         reads_channel = "channel" in goal.objective.shapes
         guides = list(guiding_problems(goal.problem, reads_channel, effort.leakage_weight))
@@ -183,36 +189,38 @@ class Ascent:
         starts += [self._guided_start(goal, best, effort) for _ in range(LANES // 2)]
         return own_race().best(2, starts)
 
-    def _guided_start(self, goal: GeneralGoal, problem: Problem, effort: Effort) -> Climber:
+    def _guided_start(self, goal: GeneralGoal, problem: Problem, effort: Effort) -> Start:
         """A rough maximum of the objective of `problem`, as a point of the goal."""
         guide, rng, count = GeneralGoal(problem), self.rng, effort.starts
-        land = Landscape(guide, self.surface, GENERAL_MEMORY)
+        ascent = JointAscent(guide, self.surface, GENERAL_MEMORY)
         starts = joined(guide.starts(count, rng), self.surface.random(rng, count))
-        winner = Rounds(land, rng, effort.tolerance, effort.max_ticks).winner(starts)
+        winner = ConstrainedSearch(ascent, rng, effort.tolerance, effort.max_ticks).winner(starts)
         variables, surface = np.split(winner.point, [guide.size])
-        if not isinstance(goal.form, Beams):  # Each stream keeps its share of the power.
+        if not isinstance(
+            goal.form, RegularisedPrecoder
+        ):  # Each stream keeps its share of the power.
             precoder = guide.precoder(self.surface.channel_at(surface), variables)
             amplitudes = np.linalg.norm(precoder, axis=0)[: problem.streams] + 1e-3
             variables = goal.with_power(senders_with(amplitudes, problem.user_antennas)[None], 0)[0]
         # With much less than the guide's power, it might fall back onto the plateau.
         variables[goal.form.size] = max(abs(variables[goal.form.size]), BACKED_OFF / 10)
-        return Climber(np.concatenate([variables, surface]))
+        return Start(np.concatenate([variables, surface]))
 
     def _known(self, goal: GeneralGoal) -> Array:
         """Points that the compiled goals find at once: of the sum-rate, and of equal SINRs."""
         problem, points = goal.problem, []
 
-        def add(found: Summit, senders: Array, share: float) -> None:
+        def add(found: Optimum, senders: Array, share: float) -> None:
             row = goal.form.like(senders, math.sqrt(share) * self.surface.channel_at(found.surface))
             variables = goal.with_power(row[None], math.sqrt(-math.log(share)))[0]
             points.append(np.concatenate([variables, found.surface]))
 
-        rates = self.summit(problem._changed(objective="sum-rate", min_sinr=None))
+        rates = self.optimum(problem._changed(objective="sum-rate", min_sinr=None))
         assert isinstance(rates.goal, RateGoal)
         add(rates, rates.goal.senders(rates.variables), 1.0)
         if problem.user_antennas == 1:
             name = "min-rate" if problem.min_sinr is None else "transmit-power"
-            even = self.summit(problem._changed(objective=name, weights=1))
+            even = self.optimum(problem._changed(objective=name, weights=1))
             assert isinstance(even.goal, BalancedGoal)
             powers = even.goal.uplink_powers(self.surface.channel_at(even.surface))
             if powers is not None:

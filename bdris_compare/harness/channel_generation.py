@@ -10,12 +10,11 @@ from tqdm import tqdm
 
 from ..execution import worker
 from ..execution.sandbox import Limits, Sandbox, WorkerLost
-from ..experiment.fingerprints import name_of_draws
-from ..experiment.own_draws import alike
-from ..experiment.scenario import FADING_KEYS, SIZE_KEYS, Scenario
-from ..experiment.setup import Drawn, Setup
+from ..experiment.draws.fingerprints import name_of_draws
+from ..experiment.settings.scenario import FADING_KEYS, SIZE_KEYS, Scenario
+from ..experiment.settings.setup import ModelDraws, Setup
 from ..files.contents.draws import from_memory, kept_draws
-from ..model.channels import Channels
+from ..model.channels import Channels, alike
 from ..model.errors import InputError
 from ..model.limits import require_within
 from ..plugins.code import Code
@@ -29,23 +28,23 @@ def with_draws(setup: Setup, earlier: Sequence[Kept] = ()) -> Setup:
     if not setup.models:
         return setup
     with closing(Sandbox(Limits(memory_gb=setup.study.memory_gb))) as sandbox:
-        drawing = _Drawing(setup, earlier, sandbox)
+        drawing = _Generation(setup, earlier, sandbox)
         return replace(setup, drawn={p: drawing.of(p) for p in setup.points if p.has_own_model})
 
 
 @dataclass
-class _Drawing:
+class _Generation:
     setup: Setup
     earlier: Sequence[Kept]
     sandbox: Sandbox
-    made: list[tuple[object, Drawn]] = field(default_factory=list)
+    made: list[tuple[object, ModelDraws]] = field(default_factory=list)
     unlisted: dict[str, str] = field(default_factory=dict)
     size: int = 0
 
     def __post_init__(self) -> None:
         self.codes = {code.name: (code, code.with_data_digest()) for code in self.setup.models}
 
-    def of(self, point: Scenario) -> Drawn:
+    def of(self, point: Scenario) -> ModelDraws:
         code, digest = self.codes[point.fading.partition("[")[0]]
         users = (point.reflective_users + point.transmissive_users) * point.user_antennas
         size = 16 * self.setup.trials * (point.cells + users) * (point.antennas + users)
@@ -68,7 +67,9 @@ class _Drawing:
             )
         if code.with_data_digest() != digest:
             self._distrust(code, "data that changed meanwhile")
-        drawn = Drawn(from_memory(_evened(draws)), None if code.name in self.unlisted else made_by)
+        drawn = ModelDraws(
+            from_memory(_evened(draws)), None if code.name in self.unlisted else made_by
+        )
         self.made.append((settings, drawn))
         return drawn
 

@@ -9,14 +9,14 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..execution.workers import Workers
-from ..experiment.plan import Plan
-from ..experiment.record import record_of
+from ..experiment.plan.record import record_of
+from ..experiment.plan.series import Plan
 from ..messages import tell
 from ..report.record import crowding, other_versions
 from ..storage.environment import environment
 from ..storage.folder import Run, begin_run, claim
 from ..storage.store import Contents
-from .missing import Missing
+from .pending import Pending
 from .solving import Outcomes
 
 
@@ -58,12 +58,12 @@ def _contents(plan: Plan, folder: Path | None, here: dict[str, Any]) -> Contents
     )
 
 
-def keep(outcomes: Outcomes, missing: Missing, run: Run, workers: Workers) -> pd.DataFrame:
+def keep(outcomes: Outcomes, pending: Pending, run: Run, workers: Workers) -> pd.DataFrame:
     """Returns all of the run's rows. After an interruption, its files still show those so far."""
-    counts = {"total": missing.total, "initial": missing.finished}
+    counts = {"total": pending.total, "initial": pending.finished}
     progress = tqdm(**counts, unit="solve", disable=None, leave=False, smoothing=0.02)
     try:
-        with progress, closing(outcomes), _afterwards(missing.plan, run, workers):
+        with progress, closing(outcomes), _afterwards(pending.plan, run, workers):
             for outcome in outcomes:
                 if outcome is None:
                     run.store.commit_if_due()
@@ -84,11 +84,11 @@ def _afterwards(plan: Plan, run: Run, workers: Workers) -> Iterator[None]:
     finally:
         if workers.news:
             run.store.amend(run.number, workers.news)
-        for entrant in plan.with_changed_data():
-            own = [series for series in plan.series if series.entrant is entrant]
+        for competitor in plan.with_changed_data():
+            own = [series for series in plan.series if series.competitor is competitor]
             keys = (key for series in own for key in (series.key, series.training) if key)
             run.store.distrust(run.number, keys, "data")
             tell(
-                f"warning: a file that {entrant.choice.label} may read changed during the run, "
+                f"warning: a file that {competitor.choice.label} may read changed during the run, "
                 "so its solves may mix two versions, and will not be reused"
             )

@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..model.errors import InputError
-from ..model.options import labelled, parse_choice
+from ...model.errors import InputError
+from ...model.options import labelled, parse_choice
 from .scenario import CATALOGUES, FADING_KEYS, SIZE_KEYS, Scenario
-from .study import Spelling, require_known_keys, solver_list
-from .sweeps import option_value, sweep_values, swept_options
+from .study import (
+    Spelling,
+    option_value,
+    require_known_keys,
+    solver_list,
+    sweep_values,
+    swept_options,
+)
 
 
 def take_auto(

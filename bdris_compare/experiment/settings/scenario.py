@@ -8,18 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from ..model.arrays import complex_normal
-from ..model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_divisor
-from ..model.catalogue import Catalogue
-from ..model.channels import ChannelModel, Channels, channel_models, watts
-from ..model.circuit.coupling import dipole_impedance
-from ..model.errors import InputError
-from ..model.fading import BUILT_IN_MODELS, draw_rng
-from ..model.limits import LIMITS
-from ..model.objective import objective_of, objectives
-from ..model.problem import MAX_BITS, Problem
-from ..plugins.registry import known
-from .own_draws import checked_draw
+from ...model.arrays import complex_normal
+from ...model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_divisor
+from ...model.catalogue import Catalogue
+from ...model.channels import ChannelModel, Channels, channel_models, checked_draw, watts
+from ...model.circuit.coupling import dipole_impedance
+from ...model.errors import InputError
+from ...model.fading import BUILT_IN_MODELS, draw_rng
+from ...model.limits import LIMITS
+from ...model.objective import objective_of, objectives
+from ...model.problem import MAX_BITS, Problem
+from ...plugins.registry import known
 
 
 def _no_truth_value(value: object) -> object:

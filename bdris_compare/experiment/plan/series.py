@@ -7,22 +7,22 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..files.contents.draws import keep_draws
-from ..files.contents.solutions import SolutionFile
-from ..files.disk.paths import absolute, checksum
-from ..model.cases import Case
-from ..model.errors import InputError, listing
-from ..model.limits import require_within
-from ..model.objective import objective_of, objectives, particulars
-from ..model.objectives import BUILT_IN_OBJECTIVES
-from ..plugins.code import Code
-from ..plugins.files import require_distinct_helpers
-from ..plugins.sources import bound_digest, digest
-from .entrants import Entrant, file_entrant, require_distinct_labels, solver_entrants
-from .fingerprints import Fingerprints, name_of_draws, signature
-from .scenario import LATER_KEYS
-from .setup import Setup
-from .training import training_set
+from ...files.contents.draws import keep_draws
+from ...files.contents.solutions import SolutionFile
+from ...files.disk.paths import absolute, checksum
+from ...model.cases import Case
+from ...model.errors import InputError, listing
+from ...model.limits import require_within
+from ...model.objective import objective_of, objectives, particulars
+from ...model.objectives import BUILT_IN_OBJECTIVES
+from ...plugins.code import Code
+from ...plugins.files import require_distinct_helpers
+from ...plugins.sources import bound_digest, digest
+from ..draws.fingerprints import Fingerprints, name_of_draws, signature
+from ..draws.training import training_set
+from ..settings.scenario import LATER_KEYS
+from ..settings.setup import Setup
+from .competitors import Competitor, file_competitor, require_distinct_labels, solver_competitors
 
 ALWAYS_SHOWN = (
     "reciprocal",
@@ -39,10 +39,10 @@ ALWAYS_SHOWN = (
 
 @dataclass(frozen=True)
 class Series:
-    """All trials of one entrant in one case at one point. Rows are stored under `key`."""
+    """All trials of one competitor in one case at one point. Rows are stored under `key`."""
 
     key: str
-    entrant: Entrant
+    competitor: Competitor
     point: int
     case: Case
     training: str | None = None
@@ -59,28 +59,30 @@ class Bounds:
 
 
 class Plan:
-    """A set-up's entrants and series. Making one checks every option."""
+    """A set-up's competitors and series. Making one checks every option."""
 
     def __init__(self, setup: Setup, overrides: Mapping[str, Any]) -> None:
         self.setup, self.overrides = setup, overrides
         self.objective = self._objective()
-        self.solvers = solver_entrants(setup, overrides.get("solvers") is not None, self.objective)
+        self.solvers = solver_competitors(
+            setup, overrides.get("solvers") is not None, self.objective
+        )
         self.codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
         used = [code for code in (self.objective, *setup.models, *self.codes) if code]
         self.plugins = list(
             {code.plugin.path: code.plugin for code in used if code.plugin}.values()
         )
         require_distinct_helpers(self.plugins)
-        self.entrants = self.solvers + [
-            file_entrant(setup, path, self.solvers) for path in setup.study.solutions
+        self.competitors = self.solvers + [
+            file_competitor(setup, path, self.solvers) for path in setup.study.solutions
         ]
-        require_distinct_labels(self.entrants)
-        labels = list(dict.fromkeys(entrant.choice.label for entrant in self.entrants))
+        require_distinct_labels(self.competitors)
+        labels = list(dict.fromkeys(competitor.choice.label for competitor in self.competitors))
         if setup.study.baseline not in (None, *labels):
             raise InputError(
                 f"the baseline {setup.study.baseline!r} is not among {listing(labels, 'and')}"
             )
-        learners = [entrant.choice.name for entrant in self.solvers if entrant.is_trained]
+        learners = [competitor.choice.name for competitor in self.solvers if competitor.is_trained]
         self.training = training_set(setup, learners[0]) if learners else None
         self.series = list(self._series())
         bounded = particulars(objective_of(setup.points[0].objective))["bounded"]
@@ -136,17 +138,19 @@ class Plan:
         study = self.setup.study
         limits = study.timeout, study.memory_gb
         for index, case, problem in self._problems():
-            for entrant in (entrant for entrant in self.entrants if index in entrant.points):
-                solver = entrant.choice.name, entrant.choice.options, entrant.digest
+            for competitor in (
+                competitor for competitor in self.competitors if index in competitor.points
+            ):
+                solver = competitor.choice.name, competitor.choice.options, competitor.digest
                 training = None
-                if self.training and entrant.is_trained:
+                if self.training and competitor.is_trained:
                     own = self.training.file and self.training.file.digest
                     seed, _, *posed = problem
                     training = _key("training", seed, posed, self.training.count, own, solver)
                 key = _key(problem, study.tolerance, study.rules, training or solver)
-                if any(limits) and isinstance(entrant.source, Code):
+                if any(limits) and isinstance(competitor.source, Code):
                     key += f" {limits}"  # The store shares rows that are within both.
-                yield Series(key, entrant, index, case, training)
+                yield Series(key, competitor, index, case, training)
 
     def _compare_with_record(self) -> None:
         record = self.setup.source.record
@@ -160,22 +164,24 @@ class Plan:
             self.setup.notes.append(
                 f"warning: the code or data of {self.objective.name} differ from the recorded run's"
             )
-        for entrant in self.solvers:
-            name, label, code = entrant.choice.name, entrant.choice.label, entrant.source
+        for competitor in self.solvers:
+            name, label, code = competitor.choice.name, competitor.choice.label, competitor.source
             assert isinstance(code, Code)
             if record.get("code", {}).get(name, code.digest) != code.digest:
                 self.setup.notes.append(
                     f"warning: the code of {name} is not that of the recorded run"
                 )
-            elif record.get("data", {}).get(label, entrant.digest) != entrant.digest:
+            elif record.get("data", {}).get(label, competitor.digest) != competitor.digest:
                 self.setup.notes.append(
                     f"warning: the data of {label} are not those of the recorded run"
                 )
 
-    def with_changed_data(self) -> list[Entrant]:
+    def with_changed_data(self) -> list[Competitor]:
         """The solvers whose data are no longer those under which their rows are filed."""
         pairs = zip(self.solvers, self.codes, strict=True)
-        return [entrant for entrant, code in pairs if code.with_data_digest() != entrant.digest]
+        return [
+            competitor for competitor, code in pairs if code.with_data_digest() != competitor.digest
+        ]
 
     def keep_channels(self, folder: Path) -> None:
         """Write draws from memory or a user's model into the folder, to resume and repeat from."""
@@ -194,9 +200,9 @@ class Plan:
         values = self.setup.values(point)
         shown = {key: values.get(key, "file") for key in (*ALWAYS_SHOWN, *self.setup.study.sweep)}
         shown = {key: _cell(value) for key, value in shown.items()}
-        outside = isinstance(series.entrant.source, SolutionFile)
+        outside = isinstance(series.competitor.source, SolutionFile)
         return {
-            "solver": series.entrant.chosen.label,
+            "solver": series.competitor.chosen.label,
             "mode": series.case.mode,
             "architecture": series.case.architecture,
             "point": series.point,
@@ -208,7 +214,7 @@ class Plan:
                 for key, value in values.items()
                 if key in LATER_KEYS and key not in shown and key != "levels"
             },
-            **{key: _cell(series.entrant.swept.get(key)) for key in self.setup.solver_sweep},
+            **{key: _cell(series.competitor.swept.get(key)) for key in self.setup.solver_sweep},
         }
 
 

@@ -7,33 +7,31 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..files.contents.channels import read_files
-from ..files.contents.draws import ChannelFile, from_memory
-from ..files.disk.paths import user_path
-from ..files.layout.flags import Flags
-from ..model.arrays import Array
-from ..model.cases import Case, Graph, Mode
-from ..model.channels import Channels, channel_models
-from ..model.errors import InputError, listing
-from ..model.limits import LIMITS
-from ..model.looks import USUAL_CAP, looks
-from ..model.options import choice_text
-from ..model.problem import Problem
-from ..plugins.code import Code
-from ..plugins.files import Plugin, load_as_channel_model, origins
-from ..plugins.registry import Entry
-from .hardware import coupling_of, with_circuits
+from ...files.contents.channels import read_files
+from ...files.contents.draws import ChannelFile, from_memory
+from ...files.disk.paths import user_path
+from ...files.layout.flags import Flags
+from ...model.arrays import Array
+from ...model.cases import Case, Graph, Mode
+from ...model.channels import Channels, channel_models
+from ...model.errors import InputError, listing
+from ...model.limits import LIMITS
+from ...model.options import choice_text
+from ...model.problem import Problem
+from ...plugins.code import Code
+from ...plugins.files import Plugin, load_as_channel_model, origins
+from ...plugins.registry import Entry
 from .overrides import merged_sweep, overridden, require_sweepable, take_auto, take_solver_sweep
-from .points import points_of
+from .points import coupling_of, points_of, with_circuits
 from .scenario import CATALOGUES, FADING_KEYS, LATER_KEYS, SIZE_KEYS, Scenario
-from .study import KEYS, Spelling, Study, as_paths, require_known_keys, validated
+from .study import KEYS, Spelling, Study, as_paths, require_known_keys, swept_options, validated
 from .studyfile import StudyFile
-from .sweeps import swept_options
+from .trial_schedule import USUAL_CAP, trial_counts
 
 DEFAULT_TRIALS = 10
 
 
-class Drawn(NamedTuple):
+class ModelDraws(NamedTuple):
     """A user's model's draws. `code` is the digest of all that made them; None if it is unknown."""
 
     draws: ChannelFile
@@ -54,9 +52,9 @@ class Setup:
     added: tuple[Entry, ...] = ()
     """What the plugins of flags or arguments register, as against the study's own."""
     solver_sweep: Mapping[str, list[Any]] = field(default_factory=dict)
-    """The values of each SOLVER.OPTION. They make further entrants, and no points."""
+    """The values of each SOLVER.OPTION. They make further competitors, and no points."""
     models: tuple[Code, ...] = ()
-    drawn: Mapping[Scenario, Drawn] = field(default_factory=dict)
+    drawn: Mapping[Scenario, ModelDraws] = field(default_factory=dict)
     """The user's channel models, and once they have run, their draws for each point."""
 
     @property
@@ -163,7 +161,7 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
         notes += [file.summary, *(f"warning: {warning}" for warning in file.warnings)]
     if is_auto:
         cap = min(study.max_trials or USUAL_CAP, len(file) if file else LIMITS["draws"])
-        study, trials = study.model_copy(update={"max_trials": cap}), looks(cap)[0]
+        study, trials = study.model_copy(update={"max_trials": cap}), trial_counts(cap)[0]
     points = points_of(study, settings, spell, file, notes)
     study, points = with_circuits(study, points, chosen, spell, notes)
     coupling = coupling_of(study, points, spell, notes)

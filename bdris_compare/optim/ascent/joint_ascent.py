@@ -1,4 +1,4 @@
-"""An objective over a surface, and climbing it from many starts, eight at a time.
+"""An objective over a surface, and its optimisation from many starts, eight at a time.
 
 A point is a real vector: the goal's variables, which stand for the precoder, and then the
 surface's. The two meet in the channel E. The surface makes E, the goal gives its value and its
@@ -15,10 +15,10 @@ from ...model.arrays import Array
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, packs
 from . import lbfgs
-from .frames import Frames, backward, forward
 from .goal import Goal, Variables
 from .goals import CompiledGoal, score
 from .lbfgs import advance
+from .stiefel_surface import StiefelSurface, backward, forward
 
 
 class Surface(Protocol):
@@ -41,7 +41,7 @@ class Surface(Protocol):
 
 
 @dataclass
-class Climber:
+class Start:
     """One start on its way up. `trail` has its values after each tick, in pieces.
 
     `state` is whatever its goal needs to remember of it.
@@ -61,8 +61,8 @@ class Climber:
         return values[np.diff(values, prepend=-np.inf) > 0]
 
 
-class Landscape:
-    """With the memory that a pack needs to climb it. The surface's variables begin at `first`."""
+class JointAscent:
+    """With the memory that a pack needs to run it. The surface's variables begin at `first`."""
 
     def __init__(self, goal: Goal, surface: Surface, memory: int = 4) -> None:
         self.goal, self.surface, self.first = goal, surface, goal.size
@@ -79,9 +79,9 @@ class Landscape:
         self.goal.score()
         self.surface.backward()
 
-    def climb(
+    def run(
         self,
-        climbers: list[Climber],
+        starts: list[Start],
         ticks: int,
         tolerance: float,
         horizon: float = np.inf,
@@ -93,8 +93,8 @@ class Landscape:
         With `hold`, the goal's variables stay as they are.
         """
         vectors, status, first = self.vectors, self.status, self.first if hold else 0
-        for start in range(0, len(climbers), LANES):
-            pack, history = climbers[start : start + LANES], np.empty((ticks + 1, LANES))
+        for at in range(0, len(starts), LANES):
+            pack, history = starts[at : at + LANES], np.empty((ticks + 1, LANES))
             self.begin(pack)
             state = vectors, self.pairs, self.weights, status, history
             limits = float(tolerance), float(floor), float(horizon), self.surface.reach
@@ -102,17 +102,17 @@ class Landscape:
             vectors[lbfgs.POINT, :first] = vectors[lbfgs.TRIAL, :first]
             points = vectors[lbfgs.POINT].T.copy()
             values, done = status[lbfgs.VALUE].tolist(), status[lbfgs.DONE].tolist()
-            for lane, climber in enumerate(pack):
-                if values[lane] > -np.inf:  # Otherwise rounding has spoilt even its start.
-                    climber.point, climber.value = points[lane], values[lane]
-                climber.ticks += tick
-                climber.done = 0.0 if hold else done[lane]
-                climber.trail.append(history[: tick + 1, lane])
+            for lane, start in enumerate(pack):
+                if values[lane] > -np.inf:  # Otherwise rounding has made even its start invalid.
+                    start.point, start.value = points[lane], values[lane]
+                start.ticks += tick
+                start.done = 0.0 if hold else done[lane]
+                start.trail.append(history[: tick + 1, lane])
             floor = max(floor, *values)
 
     def _run(self, advancing: tuple[Any, ...], ticks: int) -> int:
         """Returns the last tick. Where all parts are compiled, so is the loop."""
-        if isinstance(self.surface, Frames) and isinstance(self.goal, CompiledGoal):
+        if isinstance(self.surface, StiefelSurface) and isinstance(self.goal, CompiledGoal):
             there, back = self.surface.forward.args, self.surface.backward.args
             return _run_on_frames(there, self.goal.arguments, back, advancing, ticks)
         for tick in range(ticks + 1):
@@ -121,12 +121,12 @@ class Landscape:
                 break
         return tick
 
-    def begin(self, pack: list[Climber]) -> None:
+    def begin(self, pack: list[Start]) -> None:
         """Spare lanes repeat the pack."""
         points = [pack[lane % len(pack)].point for lane in range(LANES)]
         self.vectors[lbfgs.TRIAL] = np.array(points).T
         self.weights[:], self.status[:] = 0, lbfgs.FIRST_STATUS
-        self.goal.begin([climber.state for climber in pack], self.status[lbfgs.DONE])
+        self.goal.begin([start.state for start in pack], self.status[lbfgs.DONE])
 
 
 @compiled

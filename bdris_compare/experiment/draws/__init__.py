@@ -1,0 +1,1 @@
+"""A study's draws: their fingerprints, the training set, and sanity checks."""

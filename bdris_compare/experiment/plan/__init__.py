@@ -1,0 +1,1 @@
+"""The solves that a study consists of, and the record of a run."""

@@ -1,0 +1,1 @@
+"""From a study file and flags to a scenario for each point."""
