@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
 from bdris_compare.optim.ascent.goals import CompiledGoal
 from bdris_compare.optim.ascent.multistart import goal_of
 from bdris_compare.optim.circuit.designs import declines
 from bdris_compare.optim.circuit.search import Search
-from bdris_compare.optim.options import require_positive
 
 
 @register("circuit-search")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.model.options import require_positive
 from bdris_compare.optim.ascent.designs import best_design
-from bdris_compare.optim.options import require_positive
 
 
 @register("joint-lbfgs")

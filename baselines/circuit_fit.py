@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
 from bdris_compare.optim.ascent.designs import best_design
-from bdris_compare.optim.circuit.designs import best_of, declines
-from bdris_compare.optim.circuit.fitting import fits, ideal_problem
-from bdris_compare.optim.options import require_positive
+from bdris_compare.optim.circuit.designs import best_of, declines, fits, ideal_problem
 
 
 @register("circuit-fit")

@@ -12,7 +12,7 @@ from bdris_compare.model.arrays import adjoint
 from bdris_compare.model.bounds import water_levels
 from bdris_compare.model.scoring import effective_channel
 from bdris_compare.optim.ascent.designs import precoder_for
-from bdris_compare.optim.surfaces.alignment import aligned_blocks
+from bdris_compare.optim.surfaces.projection import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import needs_symmetry, stacked_solution, unreduced
 
 

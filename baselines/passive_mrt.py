@@ -5,7 +5,7 @@ import numpy as np
 from bdris_compare import Problem, Solution, Solver, StopReason, register
 from bdris_compare.model.beams import unit_power
 from bdris_compare.model.scoring import effective_channel
-from bdris_compare.optim.surfaces.alignment import aligned_blocks
+from bdris_compare.optim.surfaces.projection import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import stacked_solution
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.circuit.wiring import Z0
+from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
 from bdris_compare.model.unitary import haar
 from bdris_compare.optim.ascent.designs import (
@@ -14,7 +15,6 @@ from bdris_compare.optim.ascent.designs import (
     with_best_precoder,
 )
 from bdris_compare.optim.circuit.designs import surface_of
-from bdris_compare.optim.options import require_positive
 from bdris_compare.optim.surfaces.reduction import needs_symmetry, sides, stacked_solution
 
 

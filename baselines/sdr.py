@@ -13,8 +13,12 @@ import numpy as np
 from bdris_compare import Problem, Solution, register
 from bdris_compare.optim.fractional.acceleration import AcceleratedSolver
 from bdris_compare.optim.relaxation.conic import Contractions, Lifted
-from bdris_compare.optim.relaxation.sinr_alternation import SinrAlternation, aligned_starts
-from bdris_compare.optim.relaxation.sinr_steps import ExactSlacks, LiftedSlacks
+from bdris_compare.optim.relaxation.sinr_alternation import (
+    ExactSlacks,
+    LiftedSlacks,
+    SinrAlternation,
+    aligned_starts,
+)
 from bdris_compare.optim.relaxation.step import (
     Form,
     RelaxedStep,

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.model.options import require_positive
 from bdris_compare.optim.ascent.designs import (
     PRECODER_ITERATIONS,
     PRECODER_TOLERANCE,
     with_best_precoder,
 )
-from bdris_compare.optim.options import require_positive
-from bdris_compare.optim.surfaces.alignment import aligned_blocks
+from bdris_compare.optim.surfaces.projection import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import stacked_solution
 
 

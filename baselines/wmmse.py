@@ -13,9 +13,8 @@ from bdris_compare.model.arrays import Array, adjoint
 from bdris_compare.model.beams import mmse_beams, unit_power
 from bdris_compare.optim.ascent.streams import IDLE, served_sets
 from bdris_compare.optim.fractional.alternation import Design, FractionalSolver, Stop
-from bdris_compare.optim.fractional.conjugate_gradients import descend
+from bdris_compare.optim.fractional.conjugate_gradients import descend, descend_symmetric
 from bdris_compare.optim.fractional.precoder_step import weighted_precoder, weighted_receivers
-from bdris_compare.optim.fractional.symmetric_gradients import descend_symmetric
 from bdris_compare.optim.surfaces.reduction import Reduced, needs_symmetry, random_surface
 
 MODEST_RATE, STAGES, BRIEFLY = 3, 3, Stop(1e-5, 5)

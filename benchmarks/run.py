@@ -14,7 +14,7 @@ import release
 import scale
 import speed
 
-from bdris_compare.storage.environment import environment
+from bdris_compare.execution.machine import environment
 
 PARTS = {
     "speed": speed.against_the_yardstick,

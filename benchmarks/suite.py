@@ -17,8 +17,8 @@ from bdris_compare.files.contents.draws import FIELDS
 from bdris_compare.files.contents.solutions import read_solutions
 from bdris_compare.processes import THREAD_SETTINGS
 from bdris_compare.suite import tracks
-from bdris_compare.suite.running import run_suite
 from bdris_compare.suite.scores import is_minimised, results_of
+from bdris_compare.suite.tracks import run_suite
 
 THOROUGH = [
     "joint-lbfgs[starts=256]",

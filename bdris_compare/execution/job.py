@@ -30,7 +30,7 @@ from ..model.solution import Solution
 from ..model.solver import Solver, as_posed, ignored_by, refusal
 from ..optim.ascent.designs import with_best_precoder
 from ..optim.convention_checks import DRAWS, better_reading
-from ..optim.surfaces.repair import repaired
+from ..optim.surfaces.projection import repaired
 from ..plugins.sources import is_ours
 from .tracking import state
 

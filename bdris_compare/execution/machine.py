@@ -8,6 +8,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+from ..processes import THREAD_SETTINGS
 
 PACKAGES = ("bdris-compare", "numpy", "scipy", "numba", "cvxpy", "scs", "pandas", "distributed")
 MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -81,3 +86,22 @@ def versions(modules: Iterable[str] = ()) -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
+
+
+def environment(jobs: int | None, modules: Iterable[str] = ()) -> dict[str, Any]:
+    """`jobs` is None on a cluster. `modules` are the libraries that the solvers import."""
+    libraries = [
+        " ".join(str(pool.get(key) or "") for key in ("internal_api", "version", "architecture"))
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    ]
+    return {
+        **machine(),
+        "cores": usable_cores(),
+        "platform": platform.platform(),
+        "python": platform.python_version(),
+        "packages": versions(modules),
+        "blas": sorted(set(libraries)),
+        "worker_threads": THREAD_SETTINGS,
+        "jobs": jobs,
+    }

@@ -34,7 +34,7 @@ from ..processes import (
 from . import worker
 from .job import FAILURES, Job, Row, error_row, warm_up_kind
 from .machine import machine, memory_pressure
-from .rowfile import take_rows
+from .worker import take_rows
 
 SLACK_SECONDS = 120
 """How long past the time limit the parent waits for a worker, which also loads and scores."""

@@ -17,7 +17,7 @@ from ..model.fading import TRAINING, draw_rng
 from ..model.problem import Problem
 from ..model.solver import Solver, TrainedSolver, as_posed, refusal
 from .job import Job, Row, error_row, seed_like
-from .tracking import openings
+from .tracking import usage
 
 KEPT_BYTES, MOST_BYTES = 2**28, 2**29
 """Of the draws that are kept for the next pass over them, and of what a training may return."""
@@ -53,7 +53,7 @@ class TrainingProblems(Sequence[Problem]):
         if self._set.file:
             draw = self._set.file[index]
         else:
-            with openings.noted_in(set()):  # What a channel model reads is not the solver's data.
+            with usage.noted_in(set()):  # What a channel model reads is not the solver's data.
                 draw = scenario.draw(draw_rng(index, seed, TRAINING), coupling=self._job.coupling)
         self.seen[8 * index : 8 * index + 8] = signature(draw)
         draw = scenario.estimate(draw, index, seed)

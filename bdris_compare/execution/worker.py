@@ -5,6 +5,7 @@ import faulthandler
 import functools
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -29,8 +30,7 @@ from ..plugins.registry import discover
 from ..plugins.sources import bound_digest
 from ..processes import tied_to_parent
 from .job import FAILURES, Job, Row, error_row, run_job, warm_up
-from .rowfile import leave_row
-from .tracking import imports, openings, state
+from .tracking import state, usage
 from .training import loaded, run_training
 
 WARM_UP_SECONDS = 5
@@ -80,10 +80,10 @@ def start(folder: Path, parent: int) -> None:
     compilations.announce = lambda: (folder / COMPILING).write_text("yes")
     # A solver's own pool starts its processes as it would in a script, and not as loky does.
     multiprocessing.set_start_method(None, force=True)
-    imports.watch()
+    usage.watch()
     with suppress(InputError):  # Other packages' solvers are not what this run's solvers import.
         discover()
-    imports.loaded.clear()
+    usage.loaded.clear()
 
 
 def _follow(parent: Any) -> None:
@@ -119,7 +119,7 @@ def _watched(code: Code) -> AbstractContextManager[None]:
     """Solvers that share a file share what they read, since a module is run only once."""
     if code.is_built_in or (code.plugin and code.plugin.is_matlab):
         return nullcontext()
-    return openings.noted_in(_opened.setdefault(code.files, set()))
+    return usage.noted_in(_opened.setdefault(code.files, set()))
 
 
 def _opened_by(code: Code) -> set[str]:
@@ -184,7 +184,7 @@ def _solve(job: Job, seconds: float | None) -> Row:
     if seconds is not None and row.get("runtime_s", 0) > seconds:
         reason = f"no answer within {seconds:g} s"
         row = {"status": "timeout", "reason": reason, "traceback": reason}
-    unlisted = imports.unlisted(code, list(_codes.values()))
+    unlisted = usage.unlisted(code, list(_codes.values()))
     return {"unlisted": unlisted, "opened": _opened_by(code)} | row
 
 
@@ -198,7 +198,7 @@ def train(job: Job, seconds: float | None) -> Row:
     with _watched(code):
         row = run_training(job, make, time_limit(seconds))
     others = [*_codes.values(), *job.training.models]
-    return {"unlisted": imports.unlisted(code, others), "opened": _opened_by(code)} | row
+    return {"unlisted": usage.unlisted(code, others), "opened": _opened_by(code)} | row
 
 
 def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
@@ -214,7 +214,7 @@ def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
                     break
     except BaseException as error:
         return error_row(error)
-    unlisted = imports.unlisted(code, list(_codes.values()))
+    unlisted = usage.unlisted(code, list(_codes.values()))
     if issubclass(cls := _classes[code.name], MatlabFunction):
         unlisted = cls.start()[0].any_strays()
     return {"status": "ok", "draws": draws, "unlisted": unlisted, "opened": _opened_by(code)}
@@ -269,3 +269,24 @@ def bound(job: Job, expected: str) -> Row:
         raise InputError("the worker's code differs from the code that the run began with")
     value, caveat = certify(job.problem())
     return {"status": "ok", "upper_bound": value, "reason": caveat}
+
+
+HEADER = 8
+
+
+def leave_row(file: IO[bytes], row: Row) -> bool:
+    """Append to an unbuffered file. False if that failed, after which nothing may be appended."""
+    data = pickle.dumps(row)
+    with suppress(OSError):
+        return file.write(len(data).to_bytes(HEADER) + data) == HEADER + len(data)
+    return False
+
+
+def take_rows(file: IO[bytes]) -> list[Row]:
+    """The whole rows after the file's position, which moves past them."""
+    data, rows, at = file.read(), [], 0
+    while (end := at + HEADER + int.from_bytes(data[at : at + HEADER])) <= len(data):
+        rows.append(pickle.loads(data[at + HEADER : end]))
+        at = end
+    file.seek(at - len(data), 1)
+    return rows

@@ -15,8 +15,7 @@ from ..experiment.settings.scenario import FADING_KEYS, SIZE_KEYS, Scenario
 from ..experiment.settings.setup import ModelDraws, Setup
 from ..files.contents.draws import from_memory, kept_draws
 from ..model.channels import Channels, alike
-from ..model.errors import InputError
-from ..model.limits import require_within
+from ..model.errors import InputError, require_within
 from ..plugins.code import Code
 
 Kept = Mapping[str, Mapping[str, Any]]

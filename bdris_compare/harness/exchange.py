@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,18 +12,20 @@ import numpy as np
 
 from ..execution.job import Job, Row, judged_row, score_row
 from ..experiment.draws.fingerprints import draw_ids, noise_and_weights
+from ..experiment.plan.series import Plan, Series
 from ..experiment.settings.scenario import SECOND_FORMAT_OBJECTIVES, Scenario
 from ..experiment.settings.setup import Setup
 from ..files.contents.draws import BARE_DIRECT, write_draws
-from ..files.contents.solutions import SolutionFile, unpack_solution
+from ..files.contents.solutions import SolutionFile, unpack_solution, write_solutions
 from ..files.formats.writing import require_replaceable
 from ..model.arrays import Array
 from ..model.channels import watts
-from ..model.errors import InputError
-from ..model.limits import require_within
+from ..model.errors import InputError, require_within
 from ..model.objective import objective_of, objectives
 from ..model.problem import per_user
 from ..model.scoring import DESIGN_PARTS, VIOLATION_PARTS
+from ..plugins.code import Code
+from ..storage.store import Store
 
 
 def numbered(path: Path, setup: Setup, index: int) -> Path:
@@ -137,3 +140,30 @@ def file_stem(label: str) -> str:
     if plain == label and not re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain):  # Windows.
         return plain
     return f"{plain}-{hashlib.sha256(label.encode()).hexdigest()[:6]}"
+
+
+def solution_files(plan: Plan, folder: Path) -> dict[Path, list[Series]]:
+    """The series that go into each file, once it is sure that the files may be written."""
+    if folder.is_file() or folder.suffix in (".mat", ".npz"):
+        raise InputError(f"--save-solutions takes a folder, for a .mat file a solver, not {folder}")
+    files = defaultdict(list)
+    for series in plan.series:
+        if isinstance(series.competitor.source, Code):
+            path = folder / f"{file_stem(series.competitor.choice.label)}.mat"
+            files[numbered(path, plan.setup, series.point)].append(series)
+    for path, group in files.items():
+        require_replaceable(path, "solutions", plan.setup.inputs)
+        cells = plan.setup.points[group[0].point].cells
+        entries = sum(series.case.nonzero_entries(cells) for series in group)
+        require_within("unpacked bytes", 16 * entries * plan.setup.trials, str(path))
+    return files
+
+
+def save(plan: Plan, store: Store, path: Path, group: list[Series]) -> None:
+    setup = plan.setup
+    cases = {s.case.suffix: store.solutions(s.key, setup.trials) for s in group}
+    if any(packed for solves in cases.values() for packed, _ in solves):
+        identities = draw_ids(setup, setup.points[group[0].point])
+        write_solutions(
+            path, group[0].competitor.choice.label, identities, cases, user_order(setup)
+        )

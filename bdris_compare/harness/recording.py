@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from ..execution.machine import environment
 from ..execution.workers import Workers
 from ..experiment.plan.record import record_of
 from ..experiment.plan.series import Plan
 from ..messages import tell
-from ..report.record import crowding, other_versions
-from ..storage.environment import environment
+from ..report.results import crowding, other_versions
 from ..storage.folder import Run, begin_run, claim
 from ..storage.store import Contents
 from .pending import Pending

@@ -1,7 +1,10 @@
 """Running a study: plan, find what is pending, train, solve, keep, report."""
 
+import signal
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +17,19 @@ from ..experiment.draws.sanity_checks import examine
 from ..experiment.plan.series import Plan
 from ..experiment.settings.setup import Setup, resolve
 from ..experiment.settings.studyfile import StudyFile, read_study
+from ..experiment.settings.trial_schedule import trial_counts
 from ..files.disk.paths import user_path
 from ..messages import output_to_stderr, tell
 from ..model.errors import counted
-from ..report.record import version_warning
+from ..report.results import version_warning, with_variants
+from ..report.statistics.comparisons import undecided
 from ..storage.folder import Run, kept_in
 from . import exchange
 from .channel_generation import with_draws
-from .more_draws import with_more_draws
+from .exchange import save, solution_files
 from .pending import find_pending
 from .recording import extend_run, keep, open_run
-from .saving import save, solution_files
-from .signals import termination_as_interrupt
-from .solving import solve
-from .training import train
+from .solving import solve, train
 
 
 def run_study(
@@ -137,3 +139,42 @@ def _report(results: pd.DataFrame, reused: int, run: Run) -> None:
 def export_draws(path: str | Path, study: str | Path = "default", **settings: Any) -> list[Path]:
     """Write a study's draws and settings as .mat or .npz, a file for each point of its sweep."""
     return exchange.export(make_setup(read_study(study), settings), user_path(path))
+
+
+def with_more_draws(plan: Plan, results: pd.DataFrame, folder: Path | None) -> Plan | None:
+    setup = plan.setup
+    if not setup.study.max_trials or not (waiting := undecided(with_variants(results))):
+        return None
+    trials = next(
+        (count for count in trial_counts(setup.study.max_trials) if count > setup.trials), None
+    )
+    if trials is None:
+        return None
+    tell(
+        f"{counted(waiting, 'comparison')} undecided on {setup.trials} draws; going on to {trials}"
+    )
+    setup = replace(setup, trials=trials, notes=[])
+    return Plan(with_draws(setup, kept_in(folder) if setup.models else ()), plan.overrides)
+
+
+SIGNALS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
+
+
+@contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """Treat such a signal as Ctrl-C, unless the program has its own use for it, as nohup has."""
+    main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in SIGNALS if main and signal.getsignal(number) == signal.SIG_DFL]
+
+    def interrupt(*_: object) -> None:
+        for number in taken:  # A second one must not cut the saving short.
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in taken:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

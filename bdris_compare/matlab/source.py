@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from ..files.disk.paths import user_path
 from ..model.errors import InputError
-from .interpreter import Runtime
+from .interpreter import Runtime, kind_of
 from .options import option_value
-from .programs import kind_of
 
 CODE = re.compile(r"\.(m|p|oct|mex\w*|mlx)")
 OPTION = re.compile(r"""(?i)option\s*:\s*(\w+)\s*=\s*('.*?'|".*?"|.*?)\s*;?\s*(%.*)?""")

@@ -11,7 +11,7 @@ from .arrays import Array, adjoint, shape_text
 from .cases import Case, Mode
 from .catalogue import Catalogue
 from .errors import Fatal, InputError, one_line
-from .faults import place
+from .objective import place
 from .problem import Problem, per_user, users_in
 from .seeding import globals_seeded_by
 

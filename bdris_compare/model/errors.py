@@ -48,3 +48,21 @@ class Unsettled(InputError):
 
     def __str__(self) -> str:
         return "\n".join([self.args[0], *self.ways])
+
+
+LIMITS = {
+    "cells": 16_384,
+    "antennas": 1_024,
+    "users": 1_024,
+    "draws": 1_000_000,
+    "sweep points": 1_000,
+    "solves": 5_000_000,
+    "unpacked bytes": 2 * 2**30,
+}
+
+
+def require_within(what: str, count: int, where: str = "") -> None:
+    """Refuse `count` of `what`, a key of LIMITS, if it is too many."""
+    if count > LIMITS[what]:
+        prefix = f"{where}: " if where else ""
+        raise InputError(f"{prefix}{count:,} {what} is past the limit of {LIMITS[what]:,}")

@@ -11,8 +11,7 @@ from .arrays import Array, complex_normal
 from .channels import ChannelModel, Channels, channel_models
 from .circuit.coupling import GRID_WIDTH, dipole_correlation
 from .circuit.wiring import Z0
-from .errors import InputError
-from .limits import LIMITS
+from .errors import LIMITS, InputError
 
 SCORED, TRAINING = 8, 9
 """The first word of a draw's seed. Links and their estimation errors have the words 0 to 7."""

@@ -14,8 +14,8 @@ import numpy as np
 from .arrays import Array
 from .beams import trial_links
 from .errors import InputError
-from .faults import answer
 from .link import Link
+from .objective import answer
 from .problem import Problem
 
 PROBES, STEP = 4, 1e-4

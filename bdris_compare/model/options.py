@@ -120,3 +120,10 @@ def summary_of(cls: type) -> str:
     """The first line of its docstring, unless @dataclass has made that up."""
     line = (cls.__doc__ or "").strip().split("\n")[0]
     return "" if line.startswith(f"{cls.__name__}(") else line
+
+
+def require_positive(solver: object, *names: str) -> None:
+    """Refuse a numeric option, of those named or else of all, that is not above zero."""
+    for name, value in vars(solver).items():
+        if type(value) in (int, float) and not value > 0 and (name in names or not names):
+            raise InputError(f"{name} must be positive, not {value}")

@@ -13,8 +13,7 @@ from .arrays import Array, frozen, shape_text
 from .cases import Architecture, Case, Mode
 from .circuit.coupling import checked_impedance
 from .circuit.wiring import Circuit, circuit_of
-from .errors import InputError
-from .limits import require_within
+from .errors import InputError, require_within
 from .link import NO_SINR
 from .objective import Objective, objective_of
 

@@ -9,9 +9,9 @@ import numpy as np
 from .arrays import Array, adjoint, merge_blocks, shape_text, split_blocks
 from .cases import Mode
 from .errors import InputError
-from .faults import finite_answer, require_repeatable
 from .link import Link
 from .margins import MarginScales
+from .objective import finite_answer, require_repeatable
 from .objectives import BUILT_IN_OBJECTIVES, CHANNEL_GAIN, RECEIVED_POWER, SUM_RATE
 from .problem import Problem
 from .solution import Solution

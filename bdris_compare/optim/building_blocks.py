@@ -11,7 +11,7 @@ from ..model.problem import Problem
 from ..model.scoring import checked_precoder, effective_channel
 from ..model.solution import Solution
 from .ascent.designs import with_best_precoder
-from .surfaces.repair import nearest_blocks
+from .surfaces.projection import nearest_blocks
 
 
 def best_precoder(

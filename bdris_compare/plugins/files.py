@@ -13,11 +13,9 @@ from pathlib import Path
 
 from ..files.disk.paths import base_name, scratch_folder, user_path
 from ..matlab import source
-from ..matlab.channel_model import MatlabModel
 from ..matlab.function import class_of
-from ..matlab.interpreter import Runtime
-from ..matlab.programs import find_program
-from ..matlab.solver import MatlabSolver
+from ..matlab.interpreter import Runtime, find_program
+from ..matlab.solver import MatlabModel, MatlabSolver
 from ..model.channels import channel_models
 from ..model.errors import InputError
 from ..model.solver import solvers

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..execution.job import FAILURES, Row
-from ..files.disk.versions import require_known_format
+from ..files.disk.paths import require_known_format
 from ..model.errors import InputError, listing
 from .columns import ADDED_COLUMNS, COLUMNS, FIRST_COLUMNS, OF_RUN, columns_in, read_frame
 

@@ -103,10 +103,9 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
-    from ..report.notes.gaps import gap_notes, wants_gap
-    from ..report.notes.remarks import remarks
+    from ..report.notes.remarks import gap_notes, remarks, wants_gap
+    from ..report.results import with_variants
     from ..report.tables.summary import format_table
-    from ..report.variants import with_variants
 
     click.echo(format_table(frame, style, gap), nl=several)
     if style == "csv":  # It has no place for notes.
@@ -123,9 +122,8 @@ def suite(others: tuple[str, ...], tracks: str | None, format: str, **options: A
     """Score solvers on fixed problems, against the best values known."""
     from ..execution.job import FAILURES
     from ..experiment.settings.scenario import as_list
-    from ..suite.running import run_suite
     from ..suite.summary import format_scores, scoreboard
-    from ..suite.tracks import TRACKS
+    from ..suite.tracks import TRACKS, run_suite
 
     for word in others:
         flag = word.partition("=")[0]

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..report.statistics.measures import measure_of
-from .tracks import TRACKS
-
-REFERENCE = "joint-lbfgs"
+from .tracks import REFERENCE, TRACKS
 
 BEATEN = 1e-4
 """By this share a value must pass the best known one, to be more than a tolerance's worth."""

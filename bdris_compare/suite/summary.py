@@ -11,8 +11,8 @@ from ..report.escaping import csv_text
 from ..report.notes.remarks import remarks
 from ..report.tables.formats import Table
 from ..report.tables.summary import RENDERERS
-from .scores import REFERENCE, certified_gap, results_of, score_of
-from .tracks import DRAWS, TRACKS, VERSION, known
+from .scores import certified_gap, results_of, score_of
+from .tracks import DRAWS, REFERENCE, TRACKS, VERSION, known
 
 SUITE_FORMAT = 1
 CORE_CASES = 9 * sum(track.is_core for track in TRACKS.values())

@@ -10,8 +10,8 @@ from support import TINY, numbers, plugin
 from bdris_compare import Scenario, load_plugin, run_study
 from bdris_compare.execution import local
 from bdris_compare.execution.job import Job
-from bdris_compare.execution.rowfile import leave_row, take_rows
 from bdris_compare.execution.sandbox import Limits, Sandbox
+from bdris_compare.execution.worker import leave_row, take_rows
 from bdris_compare.plugins.code import Code
 
 FIRST_ENTRIES = [complex(Scenario(cells=4).draw(trial).bs_to_surface[0, 0]) for trial in range(90)]

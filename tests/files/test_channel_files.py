@@ -25,7 +25,7 @@ from scipy.io import savemat
 from support import in_process, needs_octave
 
 from bdris_compare import InputError, read_channels, run_study
-from bdris_compare.model.limits import LIMITS
+from bdris_compare.model.errors import LIMITS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -9,6 +9,7 @@ import pytest
 from support import CASE_FILES, PLUGIN, ROOT, TINY, command, flags, needs_octave, numbers, plugin
 
 import bdris_compare as bc
+from bdris_compare.execution.tracking import usage
 
 QUICK = TINY | {"jobs": 1, "timeout": 60}
 
@@ -26,7 +27,6 @@ def test_a_solver_may_use_a_process_pool(start):
 
 
 def test_the_locks_in_numbas_cache_are_nobodys_data(monkeypatch):
-    from bdris_compare.execution.tracking import openings
 
     names = [
         "nb/bdris_compare.optim.ascent.lbfgs.advance.lock",
@@ -36,8 +36,8 @@ def test_the_locks_in_numbas_cache_are_nobodys_data(monkeypatch):
     for name in names:
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).touch()
-    monkeypatch.setattr(openings, "_written", set())
-    with openings.noted_in(opened := set()):
+    monkeypatch.setattr(usage, "_written", set())
+    with usage.noted_in(opened := set()):
         for name in names:
             Path(name).read_bytes()
     assert [Path(path).name for path in opened] == ["weights.bin"]

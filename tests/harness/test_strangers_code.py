@@ -16,7 +16,7 @@ import bdris_compare as bc
 from bdris_compare import evaluate, run_study
 from bdris_compare.matlab.source import header_of
 from bdris_compare.optim.convention_checks import USER_ORDER, better_reading, settled_hint
-from bdris_compare.optim.surfaces.repair import repaired
+from bdris_compare.optim.surfaces.projection import repaired
 
 SOLVERS = DATA / "solvers"
 SIX = {"modes": "reflective", "architectures": "single", "trials": 6, "jobs": 1}

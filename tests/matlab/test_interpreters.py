@@ -14,7 +14,7 @@ from support import TINY, command, flags, in_process, needs_octave, until
 
 from bdris_compare import InputError, processes, run_study
 from bdris_compare.execution import sandbox
-from bdris_compare.matlab.programs import find_program
+from bdris_compare.matlab.interpreter import find_program
 
 OCTAVE = f"{shutil.which('octave-cli')} --norc --no-history"
 

@@ -11,9 +11,9 @@ from support import TINY, drawings, numbers, plugin
 
 import bdris_compare as bc
 from bdris_compare.report.page.methods import entries_in
+from bdris_compare.report.results import with_variants
 from bdris_compare.report.statistics.comparisons import paired, summarise
-from bdris_compare.report.tables.standing import standings
-from bdris_compare.report.variants import with_variants
+from bdris_compare.report.tables.verdicts import standings
 
 QUICK = {**TINY, "jobs": 1}
 BEST = "import bdris_compare as bc; return bc.solve(problem, 'joint-lbfgs', rng)"

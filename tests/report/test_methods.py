@@ -10,7 +10,7 @@ from support import DATA, TINY
 import bdris_compare as bc
 from bdris_compare.plugins.registry import solver_class
 from bdris_compare.report.page.methods import entries_in, methods_and_references
-from bdris_compare.report.variants import with_variants
+from bdris_compare.report.results import with_variants
 
 
 def methods(frame=None, **settings):

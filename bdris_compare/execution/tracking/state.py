@@ -1,8 +1,13 @@
-"""Putting the user's modules and classes back as they were loaded, before each solve."""
+"""Putting the user's modules and classes back as they were loaded, before each solve.
+
+A program that is built once remembers its last answer, wherever the solver keeps it. Within a solve
+that is useful. Across solves it would make a row depend on what its worker did before.
+"""
 
 import functools
 import random
 import sys
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +19,6 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...plugins.sources import is_library, is_ours
-from . import warm_starts
 
 LARGE = 20_000
 """A container or an array with more entries is taken for constant data, and is not copied."""
@@ -24,7 +28,7 @@ _restorers: list[Callable[[], object]] = []
 
 
 def restore() -> None:
-    warm_starts.forget()
+    forget_warm_starts()
     for restorer in _restorers:
         restorer()
 
@@ -135,3 +139,27 @@ def _is_the_users(module: Any) -> bool:
         return False
     file = getattr(sys.modules.get(module), "__file__", None)
     return module == "__main__" or not (is_ours(module) or (file and is_library(Path(file))))
+
+
+_solved: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def forget_warm_starts() -> None:
+    """The next `solve` of every program is a cold one. Its compiled form is kept."""
+    if cvxpy := sys.modules.get("cvxpy"):
+        _watch(cvxpy.Problem)
+        _solved.clear()
+
+
+@functools.cache
+def _watch(program: Any) -> None:
+    solve = program.solve
+
+    @functools.wraps(solve)
+    def cold_at_first(self: Any, *arguments: Any, **settings: Any) -> Any:
+        if self not in _solved:
+            _solved.add(self)
+            self._solver_cache.clear()
+        return solve(self, *arguments, **settings)
+
+    program.solve = cold_at_first

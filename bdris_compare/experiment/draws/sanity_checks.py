@@ -12,8 +12,8 @@ from ...model.arrays import Array
 from ...model.beams import trial_links
 from ...model.channels import Channels
 from ...model.errors import InputError, counted
-from ...model.faults import defined_answer, finite_answer, require_repeatable, require_shape
 from ...model.link import Link
+from ...model.objective import defined_answer, finite_answer, require_repeatable, require_shape
 from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.problem import Problem
 from ...model.scoring import evaluate

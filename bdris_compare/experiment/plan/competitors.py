@@ -8,8 +8,7 @@ from typing import Any
 
 from ...files.contents.solutions import SolutionFile, read_solutions
 from ...files.disk.paths import checksum, user_path
-from ...model.errors import InputError, listing
-from ...model.limits import require_within
+from ...model.errors import InputError, listing, require_within
 from ...model.options import checked_options, labelled
 from ...model.solver import TrainedSolver, require_known_words, solvers
 from ...plugins.code import Code

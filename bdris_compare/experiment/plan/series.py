@@ -11,8 +11,7 @@ from ...files.contents.draws import keep_draws
 from ...files.contents.solutions import SolutionFile
 from ...files.disk.paths import absolute, checksum
 from ...model.cases import Case
-from ...model.errors import InputError, listing
-from ...model.limits import require_within
+from ...model.errors import InputError, listing, require_within
 from ...model.objective import objective_of, objectives, particulars
 from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...plugins.code import Code

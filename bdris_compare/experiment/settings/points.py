@@ -12,8 +12,7 @@ from ...model.arrays import Array
 from ...model.cases import GROUPED, Architecture, Graph, Mode, divisors, require_divisor
 from ...model.channels import Channels
 from ...model.circuit.coupling import checked_impedance, dipole_impedance
-from ...model.errors import InputError, listing
-from ...model.limits import require_within
+from ...model.errors import InputError, listing, require_within
 from ...model.problem import SUPPORTED, users_in
 from .scenario import CATALOGUES, Scenario
 from .study import Spelling, Study, option_value, sweep_advice, swept_options, validated

@@ -13,9 +13,8 @@ from ...model.cases import GROUPED, Case, Choice, Mode, architecture_of, require
 from ...model.catalogue import Catalogue
 from ...model.channels import ChannelModel, Channels, channel_models, checked_draw, watts
 from ...model.circuit.coupling import dipole_impedance
-from ...model.errors import InputError
+from ...model.errors import LIMITS, InputError
 from ...model.fading import BUILT_IN_MODELS, draw_rng
-from ...model.limits import LIMITS
 from ...model.objective import objective_of, objectives
 from ...model.problem import MAX_BITS, Problem
 from ...plugins.registry import known

@@ -14,8 +14,7 @@ from ...files.layout.flags import Flags
 from ...model.arrays import Array
 from ...model.cases import Case, Graph, Mode
 from ...model.channels import Channels, channel_models
-from ...model.errors import InputError, listing
-from ...model.limits import LIMITS
+from ...model.errors import LIMITS, InputError, listing
 from ...model.options import choice_text
 from ...model.problem import Problem
 from ...plugins.code import Code

@@ -12,8 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from ...files.layout.notation import split_variables
 from ...model.cases import Architecture, Graph, Mode, architecture_of
-from ...model.errors import InputError, nearest
-from ...model.limits import LIMITS, require_within
+from ...model.errors import LIMITS, InputError, nearest, require_within
 from ...model.options import literal, parse_choice, split_list
 from .scenario import Real, Scenario, Whole, as_list, member_of
 

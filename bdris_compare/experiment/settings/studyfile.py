@@ -10,8 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from ...files.disk.paths import base_name, user_path
-from ...files.disk.versions import require_known_format
+from ...files.disk.paths import base_name, require_known_format, user_path
 from ...files.formats.text import decoded
 from ...model.errors import InputError, listing, nearest
 from ...plugins.files import Plugin

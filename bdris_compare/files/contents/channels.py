@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...model.errors import InputError, counted, listing
-from ...model.limits import require_within
+from ...model.errors import InputError, counted, listing, require_within
 from ..disk.paths import user_path
 from ..formats.containers import Contents, open_variables, require_version, text_variable
 from ..layout.choice import choose_reading
 from ..layout.flags import Flags
+from ..layout.links import behind, divided
 from ..layout.notation import arranged, length_of, parse_naming
 from ..layout.readings import Reading
-from ..layout.sides import behind, divided
 from .draws import BARE_DIRECT, DRAWS_FORMAT, ChannelFile
 
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...model.arrays import Array, shape_text
 from ...model.channels import Channels
-from ...model.errors import InputError, counted, one_line
-from ...model.limits import require_within
+from ...model.errors import InputError, counted, one_line, require_within
 from ..formats.writing import require_replaceable, write_variables
 
 DRAWS_FORMAT = 3

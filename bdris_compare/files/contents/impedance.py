@@ -8,8 +8,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.circuit.coupling import asymmetry, checked_impedance
 from ...model.circuit.wiring import Z0
-from ...model.errors import InputError, listing
-from ...model.limits import require_within
+from ...model.errors import InputError, listing, require_within
 from ..formats.arrays import Stored, arrays_in
 from ..formats.containers import Contents, kind_of, open_variables
 from ..formats.names import contents, resolve_path

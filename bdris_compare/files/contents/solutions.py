@@ -18,8 +18,7 @@ import numpy as np
 from ...model.arrays import Array, merge_blocks, shape_text
 from ...model.cases import Architecture, Case, Mode, architecture_of
 from ...model.circuit.network import scattering
-from ...model.errors import InputError, nearest
-from ...model.limits import require_within
+from ...model.errors import InputError, nearest, require_within
 from ...model.problem import Problem
 from ...model.scoring import checked_precoder
 from ...model.solution import Solution

@@ -9,8 +9,7 @@ from typing import Self
 
 from ...messages import tell
 from ...model.errors import counted, listing
-from .paths import base_name, checksum, new_folder, scratch_beside
-from .versions import require_known_format
+from .paths import base_name, checksum, new_folder, require_known_format, scratch_beside
 
 MANIFEST, MANIFEST_FORMAT = ".bdris-compare.json", 1
 

@@ -1,4 +1,4 @@
-"""Paths as users write them, and writing a file whole or not at all."""
+"""Paths as users write them, the versions of formats, and writing a file whole or not at all."""
 
 import hashlib
 import itertools
@@ -60,3 +60,11 @@ def scratch_folder(prefix: str) -> "tempfile.TemporaryDirectory[str]":
 
 def absolute(path: str) -> str:
     return str(user_path(path).resolve())
+
+
+def require_known_format(version: float, newest: int, what: str = "it") -> None:
+    if version > newest:
+        raise InputError(
+            f"{what} has format version {version:g}, newer than this release's {newest}; "
+            "upgrade bdris-compare"
+        )

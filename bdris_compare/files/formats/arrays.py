@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...model.arrays import Array, adjoint, shape_text
-from ...model.errors import InputError
-from ...model.limits import require_within
+from ...model.errors import InputError, require_within
 from .variables import Node, Numeric, Variable, describe
 
 GLANCE_BYTES = 2**28

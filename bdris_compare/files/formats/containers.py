@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
-from ...model.errors import InputError, listing, one_line
-from ...model.limits import require_within
-from ..disk.versions import require_known_format
+from ...model.errors import InputError, listing, one_line, require_within
+from ..disk.paths import require_known_format
 from .hdf5 import open_hdf5
 from .mat4 import header_of, read_mat4
 from .mat5 import read_mat5

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array, shape_text
-from ...model.limits import require_within
+from ...model.errors import require_within
 from .variables import Node, Numeric, Other, Variable, cell_array
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import shape_text
-from ...model.limits import require_within
+from ...model.errors import require_within
 from .variables import Node, Numeric, Other, Variable, cell_array
 
 COMPRESSED, COMPLEX = 15, 0x800

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...messages import tell
-from ...model.errors import InputError
-from ...model.limits import require_within
+from ...model.errors import InputError, require_within
 from ..disk.paths import new_folder, scratch_beside
 from .containers import open_variables, text_variable
 from .variables import Node, Numeric

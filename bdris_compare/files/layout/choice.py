@@ -6,8 +6,7 @@ or one far likelier than the rest, is taken with its `caveats`. Else it stops wi
 
 from dataclasses import replace
 
-from ...model.errors import InputError, Unsettled
-from ...model.limits import require_within
+from ...model.errors import InputError, Unsettled, require_within
 from ..formats.arrays import Stored, arrays_in
 from ..formats.containers import Contents, text_variable
 from ..formats.names import contents

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 from ...model.errors import InputError
 from ..formats.arrays import Stored
+from .links import flags_of
 from .readings import Reading, distinct, extended, readings
-from .sides import flags_of
 
 SHOWN, FAR_FETCHED = 16, 3
 """So many readings are offered, of those that cost no more than this above the likeliest."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...execution import worker
 from ...execution.job import Job, Row, error_row, hint_columns, judged_row, score_row
-from ...execution.tracking import warm_starts
+from ...execution.tracking import state
 from ...matlab.solver import MatlabSolver
 from ...model.bounds import upper_bound
 from ...model.solver import as_posed, refusal
@@ -22,7 +22,7 @@ def observe(job: Job, seconds: float) -> Row:
     problem = job.problem()
     given, before = problem, pickle.dumps(problem)
     make = worker.maker(job)
-    warm_starts.forget()
+    state.forget_warm_starts()
     try:
         with worker.time_limit(seconds):
             solver = make()

@@ -14,10 +14,16 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.beams import trial_links
 from ...model.errors import InputError
-from ...model.faults import Undefined, answer, defined_answer, require_shape
 from ...model.link import NO_SINR
 from ...model.margins import MarginScales
-from ...model.objective import Objective, direction
+from ...model.objective import (
+    Objective,
+    Undefined,
+    answer,
+    defined_answer,
+    direction,
+    require_shape,
+)
 from ...model.problem import Problem
 
 INPUTS = ("rates", "transmit_power", "powers", "channel", "precoder")

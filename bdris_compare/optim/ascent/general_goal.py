@@ -10,7 +10,7 @@ from ...model.arrays import Array
 from ...model.objective import direction
 from ...model.problem import Problem
 from .finite_differences import COMPLEX, FiniteDifferences
-from .goal import Goal, Variables
+from .goals import Goal, Variables
 from .lagrangian import Multipliers, augmented
 from .precoders import Parts, RegularisedPrecoder, UplinkPrecoder
 

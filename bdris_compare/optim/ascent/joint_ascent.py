@@ -15,8 +15,7 @@ from ...model.arrays import Array
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, packs
 from . import lbfgs
-from .goal import Goal, Variables
-from .goals import CompiledGoal, score
+from .goals import CompiledGoal, Goal, Variables, score
 from .lbfgs import advance
 from .stiefel_surface import StiefelSurface, backward, forward
 

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.faults import fault
+from ...model.objective import fault
 from ...model.problem import Problem
 from ...model.solution import StopReason
 from ..kernels.lanes import LANES
 from .constrained_search import ConstrainedSearch
 from .general_goal import BACKED_OFF, GeneralGoal
-from .goal import Goal
-from .goals import GainGoal, PowerGoal, RateGoal
+from .goals import GainGoal, Goal, PowerGoal, RateGoal
 from .joint_ascent import JointAscent, Start, Surface
 from .lbfgs import CONVERGED
 from .plateaus import QUICK, THOROUGH, Effort, guiding_problems

@@ -15,7 +15,7 @@ from ...model.arrays import Array
 from ...model.problem import Problem
 from ..kernels.compilation import compiled, inlined
 from ..kernels.lanes import LANES, View, complexes, dot, fill, packs, real, reals, root, spread
-from .goal import Goal, Variables
+from .goals import Goal, Variables
 from .uplink import downlink_precoder, invert, multiply, receive
 
 POWERS, CAPTURED, MISS, RISE, PRICES, STEP = range(ROWS := 6)

@@ -14,7 +14,7 @@ from ...model.problem import Problem
 from ..kernels.compilation import compiled, inlined
 from ..kernels.lanes import Pack, View, complexes, conj, dot, packs, real, root, spread
 from ..surfaces.reduction import Reduced
-from .goal import Variables
+from .goals import Variables
 
 
 class StiefelSurface:

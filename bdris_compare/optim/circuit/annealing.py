@@ -1,7 +1,7 @@
 """Simulated annealing over a circuit's levels, a chain in each lane.
 
 A change of one component is of rank one, so a move is scored from the network's inverse without a
-new solve. Between stages the inverse is computed afresh, and the goal's unit vector optimises.
+new solve. Between stages the inverse is computed afresh, and the goal's unit vector is optimised.
 """
 
 from typing import Any
@@ -10,13 +10,12 @@ import numpy as np
 
 from ...model.arrays import Array, merge_blocks
 from ...model.circuit.wiring import Z0
-from ..ascent.goal import Variables
-from ..ascent.goals import CompiledGoal, score
+from ..ascent.goals import CompiledGoal, Variables, score
 from ..ascent.joint_ascent import JointAscent, Start
 from ..ascent.lbfgs import TRIAL, TRIAL_VALUE
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, choose, complexes, fill, packs, reals, spread
-from .ports import ports_of
+from .components import ports_of
 
 STAGES, COLDEST = 24, 0.02
 """A temperature is a share of the value that each component accounts for."""

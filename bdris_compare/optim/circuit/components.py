@@ -1,23 +1,90 @@
 """A circuit's components as a point to run over.
 
 A component to ground is a point (cos φ, sin φ) with Z0·b = tan φ, so that it can pass through a
-short circuit. One on an edge is Z0·b itself, which optimises better there. Cells are taken in
+short circuit. One on an edge is Z0·b itself, which converges faster there. Cells are taken in
 reverse, which puts a stem's full rows last and keeps the envelope of the network's matrix small.
+
+Row i is kept from column firsts[i] to the diagonal, and entry (i, j) is matrix[rows[i] + j]. A
+network's matrix has a positive definite real part, so it needs no pivoting.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Array
+from ...model.arrays import Array, adjoint
 from ...model.circuit.wiring import SHORT, Z0
 from ...model.problem import Problem
-from ..ascent.goal import Variables
+from ..ascent.goals import Variables
 from ..kernels.compilation import compiled, inlined
 from ..kernels.lanes import Pack, View, complexes, conj, dot, packs, real, reals, root, spread
-from .envelope import envelope_of, factorise, solve
-from .ports import ports_of
+
+
+class Ports(NamedTuple):
+    """E = direct + 2·leftᵀ (base + Z0·Y)⁻¹ right, with E's rows scaled as the objective has them.
+
+    `base` is Z0·Z⁻¹, or None for the identity of uncoupled antennas.
+    """
+
+    base: Array | None
+    left: Array
+    right: Array
+    direct: Array
+
+
+def ports_of(problem: Problem) -> Ports:
+    scales, g = problem.row_scales, problem.bs_to_surface
+    rows = adjoint(problem.surface_to_users * scales)
+    base = None if problem.coupling is None else Z0 * np.linalg.inv(problem.coupling)
+    left, right = (rows.T, g) if base is None else (base @ rows.T, base @ g)
+    direct = rows @ (g - 2 * right)
+    if problem.direct is not None:
+        direct += adjoint(problem.direct * scales)
+    return Ports(base, *(np.array(a, order="C") for a in (left, right, direct)))
+
+
+def envelope_of(size: int, entries: Array, is_dense: bool) -> tuple[Array, Array]:
+    """`firsts` and `rows`, for a matrix with these (i, j) below its diagonal."""
+    firsts = np.zeros(size, int) if is_dense else np.arange(size)
+    np.minimum.at(firsts, entries[:, 0], entries[:, 1])
+    return firsts, np.cumsum(np.arange(size) + 1 - firsts) - 1 - np.arange(size)
+
+
+@compiled
+def factorise(matrix: View, firsts: Array, rows: Array, scaled_row: View) -> None:
+    """In place: L below the diagonal and 1/D on it. `scaled_row` holds the present row of L·D."""
+    for i in range(len(rows)):
+        pivot = matrix[rows[i] + i]
+        for j in range(firsts[i], i):
+            total = matrix[rows[i] + j]
+            for k in range(max(firsts[i], firsts[j]), j):
+                total -= scaled_row[k] * matrix[rows[j] + k]
+            scaled_row[j] = total
+            matrix[rows[i] + j] = total * matrix[rows[j] + j]
+            pivot -= matrix[rows[i] + j] * total
+        matrix[rows[i] + i] = 1.0 / pivot
+
+
+@compiled
+def solve(factor: View, firsts: Array, rows: Array, sides: View) -> None:
+    """sides ← L⁻ᵀ D⁻¹ L⁻¹ sides."""
+    size, columns = sides.shape
+    for i in range(size):
+        for n in range(columns):
+            total = sides[i, n]
+            for j in range(firsts[i], i):
+                total -= factor[rows[i] + j] * sides[j, n]
+            sides[i, n] = total
+    for i in range(size):
+        for n in range(columns):
+            sides[i, n] *= factor[rows[i] + i]
+    for i in range(size - 1, 0, -1):
+        for n in range(columns):
+            known = sides[i, n]
+            for j in range(firsts[i], i):
+                sides[j, n] -= factor[rows[i] + j] * known
 
 
 class Components:

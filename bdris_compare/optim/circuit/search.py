@@ -20,8 +20,7 @@ from ..ascent.successive_halving import SuccessiveHalving, joined
 from ..kernels.lanes import LANES
 from .annealing import Annealer
 from .components import Components
-from .designs import best_of, merit, solution_of, surface_of
-from .fitting import coupled_fit, fits, ideal_problem
+from .designs import best_of, coupled_fit, fits, ideal_problem, merit, solution_of, surface_of
 
 FIRST_LEG, MEMORY = 40, 8
 """Circuits run slowly, so their starts are judged later, and with more pairs."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.beams import mmse_beams, unit_power
+from ...model.options import require_positive
 from ...model.problem import Problem
 from ...model.solution import Solution, StopReason
 from ...model.solver import Solver
 from ..kernels.compilation import compiled
 from ..kernels.matrices import cascade, product
-from ..options import require_positive
 from ..surfaces.reduction import Reduced, needs_symmetry, random_surface
 from .precoder_step import auxiliaries, precoder_step
 

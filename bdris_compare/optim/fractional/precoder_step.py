@@ -107,7 +107,7 @@ def weighted_receivers(
 def _multiplier(values: Array, loads: Array) -> float:
     """The least λ ≥ 0 with Σ load / (value + λ)² ≤ 1.
 
-    The inverse root of that sum is concave and nearly linear in λ, so Newton's method optimises to
+    The inverse root of that sum is concave and nearly linear in λ, so Newton's method rises to
     the root from below in a few steps, where bisection would take fifty.
     """
     multiplier = 0.0

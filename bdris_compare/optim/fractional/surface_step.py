@@ -9,10 +9,10 @@ import numpy as np
 from ...model.arrays import Array, adjoint, merge_blocks
 from ...model.cases import Architecture, Case, Mode
 from ...model.errors import Declined, InputError
+from ...model.options import require_positive
 from ...model.problem import Problem
 from ...model.solution import Solution
 from ...model.surfaces import surface_blocks
-from ..options import require_positive
 from ..surfaces.reduction import sides, unreduced
 from .alternation import Design, FractionalSolver, SurfaceObjective, start_at
 

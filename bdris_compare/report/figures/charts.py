@@ -10,9 +10,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ..escaping import figure_text
-from ..notes.axes import axis_label
-from ..notes.description import setting, settings
-from ..notes.gaps import gap_notes
+from ..notes.description import axis_label, setting, settings
+from ..notes.remarks import gap_notes
 from ..statistics.comparisons import runtime_exponent
 from ..statistics.measures import Measure
 from .bands import Band, mean_band, numbers_of, runtime_band

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from ...model.cases import Architecture
 from ..escaping import figure_text
 from ..notes.description import settings
-from ..record import record_of
+from ..results import record_of
 from ..statistics.measures import Measure, measure_of
 from .bands import band_of, means_by
 from .canvas import Canvas, Drawing

@@ -8,19 +8,16 @@ import pandas as pd
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ..escaping import figure_text
-from ..notes.axes import sweep_axis
-from ..notes.description import settings
-from ..notes.gaps import gap_notes
-from ..record import record_of, timing_warnings
+from ..notes.description import settings, sweep_axis
+from ..notes.remarks import gap_notes
+from ..results import families, in_outage, record_of, timing_warnings
 from ..statistics.comparisons import NEGLIGIBLE
 from ..statistics.intervals import share_interval
 from ..statistics.measures import Measure, measure_of
-from ..statistics.outage import in_outage
-from ..variants import families
 from .bands import Band, band_of, means_by, numbers_of
 from .canvas import Canvas, Drawing
 from .charts import Plot, cases_in, panels
-from .headline import MAIN
+from .curves import MAIN
 from .style import BOUND, BOUND_LOOK, look, solver_symbols, symbols_of, without_line
 
 

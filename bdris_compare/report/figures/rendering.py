@@ -17,8 +17,7 @@ from ...processes import THREAD_SETTINGS
 from ..escaping import csv_text
 from .charts import Plot
 from .components import component_plots
-from .curves import curve_plots
-from .headline import headline_plots
+from .curves import curve_plots, headline_plots
 from .rankings import solver_plots
 from .style import publication_style
 

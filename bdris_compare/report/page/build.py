@@ -17,17 +17,15 @@ from ..escaping import csv_text, markdown
 from ..figures.charts import Plot
 from ..figures.rendering import Rendered, rendering
 from ..notes.description import scenario_text, setting
-from ..notes.gaps import wants_gap
-from ..record import record_of
+from ..notes.remarks import wants_gap
+from ..results import record_of, with_variants
 from ..statistics.comparisons import paired, summarise
 from ..statistics.measures import measure_of
 from ..tables.complexity import complexity_table
 from ..tables.formats import Strong, as_latex, as_markdown, missing_marks
-from ..tables.leaders import leaders_sentences, leaders_table
-from ..tables.standing import standings
 from ..tables.summary import paired_table, summary_table
 from ..tables.users import users_summary, users_table
-from ..variants import with_variants
+from ..tables.verdicts import leaders_sentences, leaders_table, standings
 from .methods import methods_and_references
 
 PAGE, INDEX = "report.html", "00-index.md"

@@ -12,10 +12,8 @@ from ...model.errors import listing
 from ...model.fading import BUILT_IN_MODELS
 from ...plugins.registry import solver_class, solver_names
 from ..escaping import latex
-from ..record import record_of
+from ..results import families, in_outage, record_of, users_solvers
 from ..statistics.measures import measure_of
-from ..statistics.outage import in_outage
-from ..variants import families, users_solvers
 from .parameters import (
     PARAMETERS,
     Record,

@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...model.arrays import Array
-from ..record import record_of
-from ..variants import baseline_of, users_solvers
+from ..results import baseline_of, in_outage, record_of, users_solvers
 from .intervals import DECIBELS, half_width, log_ratio, slope
 from .measures import Measure, measure_of
-from .outage import in_outage
 
 STATUSES = ("ok", "infeasible", "error", "timeout", "unsupported")
 

@@ -20,7 +20,7 @@ def half_width(values: Array, looks: int = 1) -> Any:
     """Half of Student's interval for the mean along the first axis; NaN for one value.
 
     Where a run may have ended at any of several `looks`, each has its share of the 5%. So far out
-    in the tail, skewness makes Student's quantile inaccurate, and Cornish and Fisher's first term is added.
+    in the tail, skewness matters, so Cornish and Fisher's first term is added to the quantile.
     """
     count = len(values)
     if count < 2:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ...model.cases import Architecture, Case, Mode
 from ..notes.description import scenario_text, settings
-from ..record import record_of, timing_warnings
+from ..results import record_of, timing_warnings
 from ..statistics.comparisons import runtime_exponent
 from .formats import Block, Table
 from .numbers import duration, with_interval

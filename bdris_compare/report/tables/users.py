@@ -3,9 +3,8 @@
 import pandas as pd
 
 from ..notes.description import scenario_text
-from ..record import record_of
+from ..results import record_of, users_of
 from ..statistics.measures import decibels
-from ..statistics.sizes import users_of
 from .formats import Table
 from .numbers import PARTIAL_NOTE, by_case, number, partial_mark
 

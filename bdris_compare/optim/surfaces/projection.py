@@ -1,10 +1,10 @@
-"""The feasible design that is nearest to a given one."""
+"""Projections: the feasible surface that is nearest to a given one, or to a matched filter."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays import Array
+from ...model.arrays import Array, adjoint
 from ...model.cases import Mode
 from ...model.circuit.network import nearest_values, scattering_of
 from ...model.problem import Problem
@@ -13,6 +13,15 @@ from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size, component_values, surface_blocks
 from ...model.unitary import nearest_symmetric_top, nearest_symmetric_unitary, polar
 from .reduction import needs_symmetry
+
+
+def aligned_blocks(problem: Problem, outgoing: Array, incoming: Array) -> Array:
+    """P(outgoing · incomingᴴ) block by block, for two matrices of M rows.
+
+    Of all symmetric unitary blocks, these maximise Re tr(outgoingᴴ Φ incoming).
+    """
+    shape = problem.groups, problem.group_size, -1
+    return nearest_symmetric_unitary(outgoing.reshape(shape) @ adjoint(incoming.reshape(shape)))
 
 
 def nearest_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:

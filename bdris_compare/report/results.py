@@ -1,0 +1,168 @@
+"""What a frame of results says of itself: its record, its solvers and its outages."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..model.errors import InputError, counted, listing
+from ..model.options import labelled
+from .statistics.measures import measure_of
+
+Environment = Mapping[str, Any]
+
+BYSTANDERS = ("bdris-compare", "pandas", "distributed")
+"""These change no solve, or are covered by the digest of the code."""
+
+
+def record_of(frame: pd.DataFrame) -> dict[str, Any]:
+    if "record" not in frame.attrs:
+        raise InputError("this frame has no run record; pass one from run_study or load_results")
+    return dict(json.loads(frame.attrs["record"]))
+
+
+def timing_warnings(frame: pd.DataFrame) -> list[str]:
+    """Why the runtimes of these rows may not be comparable."""
+    cpus = frame.loc[frame["runtime_s"].notna(), "cpu"].dropna().unique()
+    warnings = crowding(record_of(frame).get("solved_in", []))
+    if len(cpus) > 1:
+        warnings.insert(0, f"Warning: the runtimes mix hardware ({listing(sorted(cpus), 'and')}).")
+    return warnings
+
+
+def crowding(environments: Sequence[Environment]) -> list[str]:
+    hosts = [environment.get("busiest_host", environment) for environment in environments]
+    loads = [(h["jobs"] / h["cores"], h["jobs"], h["cores"]) for h in hosts if h.get("jobs")]
+    share, jobs, cores = max(loads, default=(0, 0, 0))
+    warning = (
+        f"Warning: runtimes are inflated where {jobs} workers shared {counted(cores, 'core')}; "
+        "for fair ones, solve anew with no more jobs than cores."
+    )
+    return [warning] if share > 1 else []
+
+
+def version_warning(frame: pd.DataFrame) -> list[str]:
+    record = record_of(frame)
+    if others := other_versions(record["environment"], record.get("solved_in", [])):
+        return [
+            f"Warning: reused or remote solves had other library versions: {', '.join(others)}."
+        ]
+    return []
+
+
+def other_versions(here: Environment, environments: Sequence[Environment]) -> list[str]:
+    """Such as "numpy 2.3.1 (here 2.4.0)", for each library that differs in another of them."""
+    own = {"Python": here["python"], **here["packages"]}
+    found: dict[str, None] = {}
+    for there in environments:
+        local = {"Python": there.get("python", own["Python"]), **there.get("packages", {})}
+        for packages in there.get("worker_packages", [local]):
+            for name, version in packages.items():
+                if own.get(name, version) != version and name not in BYSTANDERS:
+                    found[f"{name} {version} (here {own[name]})"] = None
+    return list(found)
+
+
+UNSET = "none"
+
+
+def with_variants(frame: pd.DataFrame) -> pd.DataFrame:
+    """The column `family` keeps the plain label, and the record's `solver_sweep` has the keys.
+
+    A swept setting that is off at some points has `UNSET` there, since pandas drops an empty key.
+    """
+    record = record_of(frame)
+    sweep = record["study"]["sweep"]
+    for key in (key for key in sweep if None in sweep[key] and not _is_a_solvers(key)):
+        frame = frame.assign(**{key: frame[key].astype(object).where(frame[key].notna(), UNSET)})
+    keys = [key for key in sweep if _is_a_solvers(key)]
+    if not keys:
+        return frame
+    record["solver_sweep"] = {key: sweep.pop(key) for key in keys}
+
+    def label(solver: str, *cells: object) -> str:
+        # A column with gaps turns whole numbers into floats.
+        return labelled(
+            solver,
+            {
+                key.rpartition(".")[2]: next(
+                    (v for v in record["solver_sweep"][key] if v == cell), cell
+                )
+                for key, cell in zip(keys, cells, strict=True)
+                if not pd.isna(cell)
+            },
+        )
+
+    labels = [label(*row) for row in frame[["solver", *keys]].itertuples(index=False, name=None)]
+    frame = frame.assign(family=frame["solver"], solver=labels)
+    frame.attrs = {"record": json.dumps(record)}
+    return frame
+
+
+def _is_a_solvers(key: str) -> bool:
+    return key.rpartition(".")[0] not in ("", "objective", "fading")
+
+
+def families(frame: pd.DataFrame) -> dict[str, str]:
+    """The plain label of each solver."""
+    first = frame.drop_duplicates("solver")
+    return dict(zip(first["solver"], first.get("family", first["solver"]), strict=True))
+
+
+FIRST_RELEASE = {
+    "joint-lbfgs",
+    "manifold-cg",
+    "golden-section",
+    "sdr",
+    "random-phase",
+    "passive-mrt",
+    "two-stage",
+    "closed-form",
+}
+"""Its records do not say which solvers are built in."""
+
+
+def users_solvers(frame: pd.DataFrame) -> list[str]:
+    """The labels of those that are not built in, and that took part."""
+    record = record_of(frame)
+    built_in = record.get("built_in", FIRST_RELEASE)
+    ours = {choice["label"] for choice in record["study"]["solvers"] if choice["name"] in built_in}
+    tried = families(frame[frame["status"] != "unsupported"])
+    return [label for label, family in tried.items() if family not in ours]
+
+
+def baseline_of(frame: pd.DataFrame, chosen: str | None = None) -> str | None:
+    """The one that is named, or joint-lbfgs, or else the best built-in one with the most solves."""
+    if chosen := chosen or record_of(frame)["study"].get("baseline"):
+        return str(chosen)
+    measure = measure_of(record_of(frame))
+    scores = frame[frame["status"] == "ok"].groupby("solver", sort=False)[measure.column]
+    counts, means = scores.size(), measure.sign * scores.mean()
+    if "joint-lbfgs" in counts:
+        return "joint-lbfgs"
+    others = counts.index.drop(users_solvers(frame), errors="ignore")
+    if not len(others):
+        return str(counts.idxmax()) if len(counts) else None
+    return str(max(others, key=lambda name: (counts[name], means[name])))
+
+
+PROBLEM = ["point", "mode", "architecture", "trial"]
+
+
+def in_outage(frame: pd.DataFrame) -> pd.Series:
+    """A flag for each row. Some solver must have tried and missed: failures alone are no outage."""
+    if "constraints" not in frame:
+        return pd.Series(False, frame.index)
+    missed = frame["constraints"] > record_of(frame)["study"]["tolerance"]
+    if not missed.any():
+        return missed
+    flags = frame[PROBLEM].assign(missed=missed, ok=frame["status"] == "ok")
+    anybody = flags.groupby(PROBLEM)[["missed", "ok"]].transform("any")
+    return anybody["missed"] & ~anybody["ok"]
+
+
+def users_of(rows: pd.DataFrame) -> pd.Series:
+    """How many users each row's mode has."""
+    front = rows["reflective_users"].where(rows["mode"] != "transmissive", 0)
+    return front + rows["transmissive_users"].where(rows["mode"] != "reflective", 0)
