@@ -7,7 +7,6 @@ import numpy as np
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
-from bdris_compare.optim.ascent.goals import CompiledGoal
 from bdris_compare.optim.ascent.multistart import goal_of
 from bdris_compare.optim.circuit.designs import declines
 from bdris_compare.optim.circuit.search import Search
@@ -34,7 +33,7 @@ class CircuitSearch(Solver):
         require_positive(self)
 
     def supports(self, problem: Problem) -> str | None:
-        if problem.is_discrete and not isinstance(goal_of(problem), CompiledGoal):
+        if problem.is_discrete and not goal_of(problem).has_formula:
             return (
                 "anneals levels for sum-rate, received-power and channel-gain only, without floors"
             )

@@ -1,4 +1,9 @@
-"""Quasi-Newton ascent of the true objective, from starts that differ in whom they serve."""
+"""Quasi-Newton ascent of the true objective, from starts that differ in whom they serve.
+
+By uplink-downlink duality the precoder is K uplink powers with MMSE receivers. Each block of the
+surface is a point on a Stiefel manifold. Riemannian L-BFGS optimises the two together. Local maxima
+differ mostly in which streams get power, so that is what the starts vary.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +11,8 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.options import require_positive
-from bdris_compare.optim.ascent.designs import best_design
+from bdris_compare.optim.ascent.multistart import multistart
+from bdris_compare.optim.ascent.stiefel_surface import StiefelSurface
 
 
 @register("joint-lbfgs")
@@ -27,5 +33,16 @@ class JointLbfgs(Solver):
     def __post_init__(self) -> None:
         require_positive(self)
 
+    @np.errstate(all="ignore")  # The line search steps back from NaN.
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
-        return best_design(problem, rng, self.starts, self.tolerance, self.max_iterations)
+        # At unit power and noise, in the few directions that the channels span.
+        surface = StiefelSurface.of(problem)
+        search = multistart(problem, surface, rng, self.starts, self.tolerance, self.max_iterations)
+        starts = search.first_starts()
+        # Run L-BFGS from all starts for a few steps, drop the worse half, and repeat.
+        best = search.halving.winner(starts)
+        # Add, drop or exchange one stream of the winner, for as long as that gains.
+        best = search.halving.best_neighbour(best, search.count)
+        # Run the last one to the tolerance, and until its constraints are met.
+        best = search.halving.finished(best)
+        return search.solution(search.conclude(best))

@@ -1,13 +1,24 @@
-"""Algorithm 2 of Li, Shen and Clerckx: conjugate gradients on each group's Stiefel manifold."""
+"""Algorithm 2 of Li, Shen and Clerckx: conjugate gradients on each group's Stiefel manifold.
+
+It is the surface step of their Algorithm 1. Fractional programming turns the sum-rate into a
+quadratic in the precoder and in the surface, given the auxiliary variables ι and τ.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bdris_compare import Problem, Solution, register
-from bdris_compare.model.arrays import Array
-from bdris_compare.optim.fractional.alternation import NonReciprocalSolver, SurfaceObjective
+from bdris_compare.optim.fractional.alternation import (
+    Design,
+    NonReciprocalSolver,
+    Stop,
+    random_start,
+    surface_factors,
+)
 from bdris_compare.optim.fractional.conjugate_gradients import descend
+from bdris_compare.optim.fractional.precoder_step import auxiliaries, precoder_step
+from bdris_compare.optim.kernels.matrices import cascade
 
 
 @register("manifold-cg")
@@ -24,9 +35,24 @@ class ManifoldCg(NonReciprocalSolver):
     step_tolerance: float = 1e-8
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
-        return self.best_design(problem, rng, self.surface_step).solution()
+        starts = (random_start(problem, rng) for _ in range(self.starts))
+        return self._screened(starts, self.iterate).solution()
 
-    def surface_step(self, objective: SurfaceObjective, surface: Array) -> Array:
+    def iterate(self, start: Design, stop: Stop) -> Design:
+        """At unit power and noise. No step lowers the sum-rate."""
+        links, precoder, surface = start.reduced, start.precoder, start.surface
         # The other groups move on before one is solved well, so many groups get few steps each.
         steps = self.max_steps or max(2 if surface.shape[2] == 1 else 3, 16 // len(surface))
-        return descend(*objective, surface, self.max_sweeps, steps, self.step_tolerance)
+        channel = links.channel(surface)
+        rate, amplitudes, tau = auxiliaries(channel, precoder, links.weights)
+        history = list(start.history) or [rate]
+        while not (reason := stop.reason(history)):
+            precoder = precoder_step(channel, amplitudes, tau)
+            quadratic = surface_factors(
+                links.users, links.incident, links.direct, precoder, amplitudes, tau
+            )
+            surface = descend(*quadratic, surface, self.max_sweeps, steps, self.step_tolerance)
+            channel = cascade(links.users, surface, links.incident, links.direct)
+            rate, amplitudes, tau = auxiliaries(channel, precoder, links.weights)
+            history.append(rate)
+        return Design(links, precoder, surface, tuple(history), reason)

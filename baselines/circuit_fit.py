@@ -13,7 +13,7 @@ import numpy as np
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
-from bdris_compare.optim.ascent.designs import best_design
+from bdris_compare.optim.ascent.multistart import best_design
 from bdris_compare.optim.circuit.designs import best_of, declines, fits, ideal_problem
 
 

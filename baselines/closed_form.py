@@ -11,7 +11,7 @@ from bdris_compare import Problem, Solution, Solver, StopReason, register
 from bdris_compare.model.arrays import adjoint
 from bdris_compare.model.bounds import water_levels
 from bdris_compare.model.scoring import effective_channel
-from bdris_compare.optim.ascent.designs import precoder_for
+from bdris_compare.optim.ascent.multistart import precoder_for
 from bdris_compare.optim.surfaces.projection import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import needs_symmetry, stacked_solution, unreduced
 

@@ -9,7 +9,7 @@ from bdris_compare.model.circuit.wiring import Z0
 from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
 from bdris_compare.model.unitary import haar
-from bdris_compare.optim.ascent.designs import (
+from bdris_compare.optim.ascent.multistart import (
     PRECODER_ITERATIONS,
     PRECODER_TOLERANCE,
     with_best_precoder,

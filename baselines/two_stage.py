@@ -6,7 +6,7 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.options import require_positive
-from bdris_compare.optim.ascent.designs import (
+from bdris_compare.optim.ascent.multistart import (
     PRECODER_ITERATIONS,
     PRECODER_TOLERANCE,
     with_best_precoder,

@@ -28,7 +28,7 @@ from ..model.scoring import VIOLATION_PARTS, evaluate
 from ..model.seeding import seed_globals
 from ..model.solution import Solution
 from ..model.solver import Solver, as_posed, ignored_by, refusal
-from ..optim.ascent.designs import with_best_precoder
+from ..optim.ascent.multistart import with_best_precoder
 from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..plugins.sources import is_ours

@@ -171,10 +171,15 @@ def finite_answer(objective: Objective, method: str, link: Link) -> Array:
     return array
 
 
-def require_repeatable(objective: Objective, method: str, first: Array, second: Array) -> None:
-    """For two answers about one design."""
-    require_shape(objective, method, first.shape, second.shape)
-    if not np.allclose(first, second, rtol=1e-12, atol=0, equal_nan=True):
+def require_repeatable(
+    objective: Objective, method: str, first: Array | None, second: Array | None
+) -> None:
+    """For two answers about one design. None stands for no value."""
+    if first is not None and second is not None:
+        require_shape(objective, method, first.shape, second.shape)
+    if first is not second and (
+        first is None or second is None or not np.allclose(first, second, rtol=1e-12, atol=0)
+    ):
         what = "gives two answers for one design; use no random numbers, and keep no state"
         raise fault(objective, method, what)
 

@@ -10,7 +10,7 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.scoring import checked_precoder, effective_channel
 from ..model.solution import Solution
-from .ascent.designs import with_best_precoder
+from .ascent.multistart import with_best_precoder
 from .surfaces.projection import nearest_blocks
 
 

@@ -7,7 +7,6 @@ from support import circuits, problems_of_every_objective
 
 import bdris_compare as bc
 from bdris_compare.optim.ascent import lbfgs
-from bdris_compare.optim.ascent.designs import precoder_of
 from bdris_compare.optim.ascent.joint_ascent import JointAscent, Start
 from bdris_compare.optim.ascent.multistart import Optimum, goal_of
 from bdris_compare.optim.ascent.stiefel_surface import StiefelSurface
@@ -56,7 +55,7 @@ def test_frames_have_the_right_gradient_and_their_value_is_the_designs_score(pro
     best = optimised(ascent)
     surface = ascent.surface.blocks(best.point[ascent.first :])
     solution = reduced.solution(
-        precoder_of(Optimum(ascent.goal, best), reduced.channel(surface)), surface
+        Optimum(ascent.goal, best).precoder(reduced.channel(surface)), surface
     )
     score = bc.evaluate(problem, solution)
     assert score.violation < 1e-12

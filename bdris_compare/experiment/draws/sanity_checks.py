@@ -124,15 +124,16 @@ def require_valid_objective(problem: Problem) -> None:
                 "maximise = True or False"
             )
     with np.errstate(all="ignore"):
+        links = list(trial_links(problem))
         for method in ("value", "margins"):
-            links = list(trial_links(problem))
-            rounds = [[defined_answer(objective, method, link) for link in links] for _ in range(2)]
-            pairs = [pair for pair in zip(*rounds, strict=True) if any(a is not None for a in pair)]
-            if not pairs:
-                finite_answer(objective, method, links[0])
-            for first, second in ([np.array(np.nan) if a is None else a for a in p] for p in pairs):
+            firsts = [defined_answer(objective, method, link) for link in links]
+            seconds = [defined_answer(objective, method, link) for link in links]
+            if not (defined := [found for found in firsts + seconds if found is not None]):
+                finite_answer(objective, method, links[0])  # This raises the cause.
+            for first, second in zip(firsts, seconds, strict=True):
                 require_repeatable(objective, method, first, second)
-                require_shape(objective, method, np.shape(pairs[0][0]), first.shape)
+            for found in defined:
+                require_shape(objective, method, defined[0].shape, found.shape)
 
 
 DRAWS_FIRST = {

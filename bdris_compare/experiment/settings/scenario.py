@@ -1,7 +1,6 @@
 """A physical set-up, and the random draws that belong to it."""
 
 import hashlib
-import itertools
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -221,19 +220,23 @@ class Scenario(BaseModel):
             return channels
         share = 10 ** (self.csi_error_db / 10)
 
-        def blurred(stream: int, link: Any) -> Any:
-            if link is None or not link.size:
-                return link
-            columns = link.shape[1] if stream == 4 else self.user_antennas
-            powers = np.mean(abs(link.T.reshape(-1, columns * len(link))) ** 2, axis=1).repeat(
-                columns
-            )
+        def with_error(matrix: Any, stream: int, width: int) -> Any:
+            """Each run of `width` columns is one link, and gets a share of its own mean power."""
+            if matrix is None or not matrix.size:
+                return matrix
+            links = matrix.T.reshape(-1, width * len(matrix))
+            column_powers = np.mean(abs(links) ** 2, axis=1).repeat(width)
             errors = complex_normal(
-                np.random.default_rng([stream, trial, seed, 1]), *link.T.shape
-            ).T
-            return link + np.sqrt(share * powers) * errors
+                np.random.default_rng([stream, trial, seed, 1]), *matrix.T.shape
+            )
+            return matrix + np.sqrt(share * column_powers) * errors.T
 
-        return Channels(*itertools.starmap(blurred, enumerate(vars(channels).values(), 4)))
+        return Channels(
+            with_error(channels.bs_to_surface, 4, channels.bs_to_surface.shape[1]),
+            with_error(channels.reflective, 5, self.user_antennas),
+            with_error(channels.transmissive, 6, self.user_antennas),
+            with_error(channels.direct, 7, self.user_antennas),
+        )
 
     def problem(
         self,

@@ -1,14 +1,14 @@
-"""A race for any objective. It goes in rounds, and between them the multipliers move."""
+"""Successive halving with an augmented Lagrangian. Between its legs, the multipliers move."""
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array
 from ..kernels.lanes import LANES
 from .finite_differences import FiniteDifferences
-from .general_goal import GeneralGoal
 from .joint_ascent import Start
 from .lagrangian import SPARE, Multipliers, augmented, nearest_in_simplex, next_prices
 from .successive_halving import SuccessiveHalving
@@ -26,7 +26,7 @@ STIFFEST = 1e7
 
 
 @dataclass
-class Standing(Multipliers):
+class Progress(Multipliers):
     """What the last review found. Values are signed so that more is better.
 
     Attributes:
@@ -104,8 +104,7 @@ class ConstrainedSearch(SuccessiveHalving):
 
     def reviewed(self, starts: list[Start], move: bool) -> list[Start]:
         """Measure each where it stands, and if it is to `move`, update its multipliers."""
-        goal = self.ascent.goal
-        assert isinstance(goal, GeneralGoal)
+        goal: Any = self.ascent.goal
         goal.objective.forget()
         for at in range(0, len(starts), LANES):
             pack = starts[at : at + LANES]
@@ -126,13 +125,26 @@ def _hope(start: Start, before: float | None) -> float:
     return start.value + (0.3 if start.done else 4) * abs(start.value - before)
 
 
+def _update_multipliers(state: Progress, values: Array, margins: Array, converged: bool) -> None:
+    """One step of the method of multipliers. If they settle too slowly, the penalty grows."""
+    excess = state.stiffness * (values - values.min()) / state.unit
+    weights, prices = nearest_in_simplex(state.weights - excess), next_prices(state, margins)
+    change = np.append(weights - state.weights, prices - state.prices)
+    residual = abs(change).max() / state.stiffness
+    # After L-BFGS has converged, the residual should have fallen to a quarter.
+    expected, growth = (0.25, 4) if converged else (0.9, 2)
+    if residual > max(SPARE / 2, expected * state.residual):
+        state.stiffness *= growth
+    state.weights, state.prices, state.residual = weights, prices, residual
+
+
 def _review(
     start: Start, objective: FiniteDifferences, entries: Array, leverage: Array, move: bool
 ) -> None:
     values, margins = np.split(entries, [objective.values])
     if start.state is None:
         even = np.full(len(values), 1 / len(values))
-        start.state = Standing(even, np.zeros(len(margins)), np.ones(len(margins)), 0.0, 0.0)
+        start.state = Progress(even, np.zeros(len(margins)), np.ones(len(margins)), 0.0, 0.0)
     state = start.state
     if not (np.isfinite(entries).all() and np.isfinite(leverage).all()):
         start.value = -np.inf
@@ -141,16 +153,7 @@ def _review(
     own = len(of_margins)  # The SINR floors come after these, and have no unit.
     state.scales[:own] = objective.margin_scales.given(margins[:own], of_margins)
     if move:
-        weights = nearest_in_simplex(
-            state.weights - state.stiffness * (values - values.min()) / state.unit
-        )
-        prices = next_prices(state, margins)
-        residual = (
-            abs(np.append(weights - state.weights, prices - state.prices)).max() / state.stiffness
-        )
-        if residual > SPARE / 2 and residual > (0.25 if start.done else 0.9) * state.residual:
-            state.stiffness *= 4 if start.done else 2
-        state.weights, state.prices, state.residual = weights, prices, residual
+        _update_multipliers(state, values, margins, converged=bool(start.done))
     state.offset = values.min()
     state.unit = max(state.weights @ leverage, 0.1 * state.unit) or abs(state.offset) or 1.0
     state.shortfall = max(0.0, -(margins / state.scales).min(initial=0))

@@ -14,7 +14,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.beams import trial_links
 from ...model.errors import InputError
-from ...model.link import NO_SINR
+from ...model.link import NO_SINR, Link
 from ...model.margins import MarginScales
 from ...model.objective import (
     Objective,
@@ -37,26 +37,32 @@ def inputs_of(problem: Problem) -> tuple[str, ...]:
     return _survey(problem)[0]
 
 
+class _Recorder:
+    """A link that adds the name of each attribute that is read to `seen`."""
+
+    def __init__(self, link: Link, seen: set[str]) -> None:
+        self._link, self._seen = link, seen
+
+    def __getattr__(self, name: str) -> Any:
+        self._seen.add(name)
+        return getattr(self._link, name)
+
+
+@np.errstate(all="ignore")
 def _survey(problem: Problem) -> tuple[tuple[str, ...], dict[str, tuple[int, ...]]]:
-    """What the objective reads, or names in a branch not taken; and the shapes that it returns."""
-    seen, shapes = set[str](), dict[str, tuple[int, ...]]()
-
-    class Recorder:
-        def __getattr__(self, name: str) -> Any:
-            seen.add(name)
-            return getattr(link, name)
-
-    recorder: Any = Recorder()
+    """Which inputs the objective reads, and the shapes that its two methods return."""
+    objective, seen, shapes = problem.objective, set[str](), {}
     for method in ("value", "margins"):
-        code = getattr(getattr(problem.objective, method), "__code__", None)
-        seen.update(code.co_names if code else ())
-        with np.errstate(all="ignore"):
-            for link in trial_links(problem):  # noqa: B007
-                if (found := defined_answer(problem.objective, method, recorder)) is not None:
-                    break
-            shapes[method] = (
-                answer(problem.objective, method, recorder) if found is None else found
-            ).shape
+        # The names in its code count too, since they may stand in a branch that is not taken.
+        if code := getattr(getattr(objective, method), "__code__", None):
+            seen.update(code.co_names)
+        for link in trial_links(problem):
+            recorder: Any = _Recorder(link, seen)
+            if (found := defined_answer(objective, method, recorder)) is not None:
+                break
+        else:  # It is NaN on every design, or this raises its error.
+            found = answer(objective, method, recorder)
+        shapes[method] = found.shape
     if "sinr" in seen or problem.min_sinr is not None:
         seen.add("rates")
     return tuple(name for name in INPUTS if name in seen), shapes

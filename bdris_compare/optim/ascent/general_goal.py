@@ -21,7 +21,7 @@ BACKED_OFF = 0.3
 class GeneralGoal(Goal):
     """After the variables of its `form` comes z: the precoder takes exp(−z²) of the budget."""
 
-    picks_streams = True
+    picks_streams = has_multipliers = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -29,7 +29,11 @@ class GeneralGoal(Goal):
         needs_beams = {"powers", "precoder"} & self.objective.shapes.keys()
         self.form = RegularisedPrecoder(problem) if needs_beams else UplinkPrecoder(problem)
         self.size = self.form.size + 2 - self.form.size % 2
-        self.unit = direction(problem.objective)
+        self.unit, self.memory, self.tolerance = direction(problem.objective), 12, 1e-9
+
+    @property
+    def is_flat(self) -> bool:
+        return not self.objective.has_slope
 
     def attach(self, variables: Variables, value: Array) -> None:
         self.variables, self.value, self.score = variables, value, self._score

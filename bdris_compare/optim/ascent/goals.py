@@ -43,17 +43,27 @@ class Goal(ABC):
         slope: The gradient in E.
         unit: A value times this is the objective's.
         picks_streams: Whether its local maxima differ in the streams that get power.
+        needs_precoder: Whether its value depends on the precoder at all.
+        has_formula: Whether the kernel `score` computes it, from its `arguments`.
+        has_multipliers: Whether it is an augmented Lagrangian, which a ConstrainedSearch updates.
+        may_be_infeasible: Whether no value at any start is an outage, and no error.
+        is_flat: Whether it has had no gradient anywhere so far.
+        memory, tolerance: Those that suit its L-BFGS.
     """
 
     size: int
     unit = 1.0
-    picks_streams = False
+    needs_precoder = True
+    picks_streams = has_formula = has_multipliers = may_be_infeasible = False
+    arguments: tuple[Any, ...]
 
     score: Callable[[], None]
     """Fills in the value, the slope, and the variables' gradient and scales."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        # The log-det rate has long flat ridges at high SNR, which take more care.
+        self.memory, self.tolerance = (4, 1e-9) if problem.user_antennas == 1 else (10, 1e-13)
         self.channel, self.slope = packs(2, problem.streams, problem.antennas, 2)
 
     @abstractmethod
@@ -62,6 +72,10 @@ class Goal(ABC):
 
     def begin(self, states: Sequence[Any], done: Array) -> None:  # noqa: B027
         """Starts with these states are next. `done` flags the lanes that have stopped."""
+
+    @property
+    def is_flat(self) -> bool:
+        return False
 
     def reported(self, values: Array) -> Array:
         """The objective's own values."""
@@ -88,6 +102,7 @@ class CompiledGoal(Goal):
     """Its unit vector is a complex matrix of this `shape`. `arguments` are those of `score`."""
 
     formula: int
+    has_formula = True
 
     def __init__(self, problem: Problem, *shape: int) -> None:
         super().__init__(problem)
@@ -148,7 +163,7 @@ class PowerGoal(CompiledGoal):
 class GainGoal(PowerGoal):
     """The channel gain, which has no use for its unit vector."""
 
-    formula = GAIN
+    formula, needs_precoder = GAIN, False
 
     def __init__(self, problem: Problem) -> None:
         CompiledGoal.__init__(self, problem, 1, 1)

@@ -5,7 +5,6 @@ surface's. The two meet in the channel E. The surface makes E, the goal gives it
 gradient in E, and the surface turns that into the gradient of its own variables.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -15,9 +14,9 @@ from ...model.arrays import Array
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, packs
 from . import lbfgs
-from .goals import CompiledGoal, Goal, Variables, score
+from .goals import Goal, Variables, score
 from .lbfgs import advance
-from .stiefel_surface import StiefelSurface, backward, forward
+from .stiefel_surface import backward, forward
 
 
 class Surface(Protocol):
@@ -25,13 +24,15 @@ class Surface(Protocol):
 
     size: int
     reach: float
+    runs_with_the_goal: bool
+    """Whether its kernels are those that `_run_on_frames` compiles into one loop with a goal's."""
 
     @property
-    def forward(self) -> Callable[[], None]:
+    def forward(self) -> Any:
         """Brings the variables onto their manifold, and fills in the channel."""
 
     @property
-    def backward(self) -> Callable[[], None]:
+    def backward(self) -> Any:
         """From the slope, fills in the variables' gradient and scales."""
 
     def attach(self, variables: Variables, channel: Array, slope: Array) -> None: ...
@@ -111,7 +112,7 @@ class JointAscent:
 
     def _run(self, advancing: tuple[Any, ...], ticks: int) -> int:
         """Returns the last tick. Where all parts are compiled, so is the loop."""
-        if isinstance(self.surface, StiefelSurface) and isinstance(self.goal, CompiledGoal):
+        if self.surface.runs_with_the_goal and self.goal.has_formula:
             there, back = self.surface.forward.args, self.surface.backward.args
             return _run_on_frames(there, self.goal.arguments, back, advancing, ticks)
         for tick in range(ticks + 1):

@@ -15,24 +15,27 @@ from ...model.arrays import Array
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, Pack, View, choose, lane_of, reals, root, spread
 
-POINT, GRADIENT, SCALES, TRIAL, TRIAL_GRADIENT, TRIAL_SCALES, DIRECTION = range(VECTORS := 7)
-"""SCALES is a diagonal preconditioner."""
+# The rows of `vectors`. SCALES is a diagonal preconditioner.
+VECTORS = 7
+POINT, GRADIENT, SCALES, TRIAL, TRIAL_GRADIENT, TRIAL_SCALES, DIRECTION = range(VECTORS)
 
-TRIAL_VALUE, VALUE, OLDER, OLDEST = range(4)
-"""The values of the trial, of the point, and of the two points before that."""
-
-LENGTH, SLOPE, PROMISED, GAMMA = range(4, 8)
-"""Of the step: its length, the slope along it, their product; and the first inverse Hessian."""
-
-STEPS, FRESH, DONE, TAKEN = range(8, STATUS_ROWS := 12)
-"""FRESH is 1 with no pairs in memory, and −1 when they are to be dropped."""
-
-STEP, FALL = RHO, ALPHA = range(2)
-
+# The rows of `status`, each with a number for each lane.
+TRIAL_VALUE, VALUE = 0, 1  # The values of the trial and of the point,
+OLDER, OLDEST = 2, 3  # and of the two points before it.
+LENGTH, SLOPE, PROMISED = 4, 5, 6  # The step's length, the slope along it, and their product.
+GAMMA = 7  # The scale of the first inverse Hessian.
+STEPS = 8  # How many steps have been taken. Accepting the start brings it to 0.
+FRESH = 9  # 1 with no pairs in memory, and −1 when they are to be dropped.
+DONE, TAKEN = 10, 11  # 0, CONVERGED or HOPELESS; and whether the last trial was accepted.
+STATUS_ROWS = 12
 CONVERGED, HOPELESS = 1.0, 2.0
 
 FIRST_STATUS = np.zeros((STATUS_ROWS, 1))
-FIRST_STATUS[[VALUE, OLDER, OLDEST, STEPS, FRESH], 0] = -np.inf, -np.inf, -np.inf, -1, 1
+FIRST_STATUS[[VALUE, OLDER, OLDEST]] = -np.inf  # So that the first trial is always accepted.
+FIRST_STATUS[STEPS], FIRST_STATUS[FRESH] = -1, 1
+
+STEP, FALL = 0, 1  # The rows of `pairs[slot]`.
+RHO, ALPHA = 0, 1  # The rows of `weights[slot]`.
 
 
 @compiled

@@ -1,4 +1,7 @@
-"""The best point of a surface and a precoder, for whichever objective a problem has."""
+"""The best surface and precoder that L-BFGS finds from many starts, for any objective.
+
+The steps are in the order in which algorithms/joint_lbfgs.py calls them.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,73 +13,24 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.objective import fault
 from ...model.problem import Problem
-from ...model.solution import StopReason
+from ...model.scoring import effective_channel
+from ...model.solution import Solution, StopReason
 from ..kernels.lanes import LANES
 from .constrained_search import ConstrainedSearch
 from .general_goal import BACKED_OFF, GeneralGoal
 from .goals import GainGoal, Goal, PowerGoal, RateGoal
-from .joint_ascent import JointAscent, Start, Surface
+from .joint_ascent import JointAscent, Start
 from .lbfgs import CONVERGED
-from .plateaus import QUICK, THOROUGH, Effort, guiding_problems
-from .precoders import RegularisedPrecoder
+from .plateaus import QUICK, THOROUGH, guided_start
 from .sinr_balancing import BalancedGoal
 from .stiefel_surface import StiefelSurface
 from .streams import set_count
 from .successive_halving import SuccessiveHalving, joined
-from .uplink import senders_with
 
-GENERAL_MEMORY = 12
+PRECODER_TOLERANCE, PRECODER_ITERATIONS = 1e-10, 500
 
-RICH, STEEP = 0.65, 0.94
+RICH, NEAR_SIGHT = 0.65, 0.94
 """A link's concentration is below the first in rich scattering, and above the second near sight."""
-
-STEEP_HOLD, STEEP_LEG, STEEP_MEMORY, STEEP_STARTS = 50, 50, 8, 3
-"""Near line of sight a second stream rests on weak directions, which the surface finds slowly.
-
-Its power is therefore held for longer, and more starts are judged later.
-"""
-
-
-def goal_of(problem: Problem) -> Goal:
-    """A compiled goal if there is one."""
-    compiled: dict[str, Callable[[Problem], Goal]] = {"transmit-power": BalancedGoal}
-    if problem.min_sinr is None:
-        compiled |= {"sum-rate": RateGoal, "received-power": PowerGoal, "channel-gain": GainGoal}
-        compiled |= {"min-rate": BalancedGoal} if problem.user_antennas == 1 else {}
-    return compiled.get(problem.objective, GeneralGoal)(problem)
-
-
-def search_of(goal: Goal) -> type[SuccessiveHalving]:
-    return ConstrainedSearch if isinstance(goal, GeneralGoal) else SuccessiveHalving
-
-
-def usual_starts(goal: Goal, surface: Surface) -> int:
-    """More where there are more sets of streams to serve, and for phases alone."""
-    problem = goal.problem
-    sets = set_count(problem.streams, problem.antennas) if goal.picks_streams else 4
-    if isinstance(goal, GeneralGoal):
-        # Beams have more local maxima than uplink powers. Two known starts fill the last pack.
-        count = (
-            2
-            + isinstance(goal.form, RegularisedPrecoder)
-            + (surface.size > 0 and problem.group_size == 1)
-        )
-        return count * LANES - 2
-    if not surface.size:
-        return min(sets, 4 * LANES) if goal.picks_streams else 1
-    if sets <= 3:
-        return 16 if problem.group_size == 1 else 8
-    if problem.groups == 1:  # One block makes a start cheap.
-        return 32 if sets <= 16 else 80
-    if problem.group_size == 1:
-        return 24 if sets <= 16 else 160
-    return 16 if sets <= 16 else 80
-
-
-def concentration(link: Array) -> float:
-    """‖Gram‖/tr Gram: 1 if a single direction has all of a link's power, 1/√n if n share it."""
-    gram = link.conj().T @ link
-    return math.sqrt(np.vdot(gram, gram).real) / (np.vdot(link, link).real or 1)
 
 
 class Optimum(NamedTuple):
@@ -91,138 +45,240 @@ class Optimum(NamedTuple):
     def surface(self) -> Array:
         return self.start.point[self.goal.size :]
 
+    def precoder(self, channel: Array) -> Array:
+        """For a budget of 1. Where the objective leaves it open, it serves the sum-rate."""
+        if not self.goal.needs_precoder:
+            return precoder_for(self.goal.problem, channel)[0]
+        return self.goal.precoder(channel, self.variables)
+
     def account(self) -> dict[str, Any]:
-        """The fields of Solution that tell how the ascent went."""
+        """The fields of Solution that tell how the search went."""
         start = self.start
         values = np.array(start.state.scores) if start.state else start.history()
         reason = StopReason.CONVERGED if start.done == CONVERGED else StopReason.MAX_ITERATIONS
-        if isinstance(self.goal, GeneralGoal) and not self.goal.objective.has_slope:
-            reason = StopReason.FLAT
+        reason = StopReason.FLAT if self.goal.is_flat else reason
         return {"history": self.goal.reported(values).tolist(), "stop_reason": reason}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Multistart:
-    """None stands for the usual value."""
+    """For a goal with a compiled kernel. None stands for the usual value."""
 
+    goal: Any
     surface: StiefelSurface
     rng: np.random.Generator
-    starts: int | None
-    tolerance: float | None
-    max_iterations: int
+    starts: int | None = None
+    tolerance: float | None = None
+    max_iterations: int = 1000
 
-    def optimum(self, problem: Problem) -> Optimum:
-        if isinstance(goal := goal_of(problem), GeneralGoal):
-            with np.errstate(all="ignore"):
-                return Optimum(goal, self._general(goal))
-        if not goal.size + self.surface.size:
-            return Optimum(goal, Start(np.zeros(0)))
-        race, starts = self._race(goal)
-        best = race.best(self.starts or starts)
-        # Its point is then a random start. For a balanced goal, that is an outage.
-        if best.value == -np.inf and not isinstance(goal, BalancedGoal):
-            raise FloatingPointError("the objective overflows at every start; check the units")
-        return Optimum(goal, best)
-
-    def _race(self, goal: Goal) -> tuple[SuccessiveHalving, int]:
-        """With the usual number of starts."""
-        problem, surface = goal.problem, self.surface
-        starts, patience = usual_starts(goal, surface), dict[str, Any]()
-        # The log-det rate has long flat ridges at high SNR, which take more care.
-        memory, usual = (4, 1e-9) if problem.user_antennas == 1 else (10, 1e-13)
-        if isinstance(goal, BalancedGoal):
-            memory, usual = 6, 1e-7
-        elif not surface.size:
+    def __post_init__(self) -> None:
+        problem, memory, settings = self.goal.problem, self.goal.memory, dict[str, Any]()
+        self.count = self._usual_starts()
+        if self.goal.picks_streams and not self.surface.size:
             memory = 4
-        elif goal.picks_streams:
+        elif self.goal.picks_streams:
             links = [concentration(problem.bs_to_surface), concentration(problem.surface_to_users)]
             few = problem.streams <= 2 or (problem.groups == 1 and problem.streams <= 4)
-            if any(STEEP < link < 1 - 1e-12 for link in links):
-                memory, starts = max(memory, STEEP_MEMORY), STEEP_STARTS * starts
-                patience = {"first_leg": STEEP_LEG, "hold": STEEP_HOLD}
-            elif few and links[0] < RICH and problem.user_antennas == 1 and not surface.symmetric:
+            if any(NEAR_SIGHT < link < 1 - 1e-12 for link in links):
+                # A second stream rests on weak directions, which the surface finds slowly. So its
+                # power is held for longer, and more starts are judged later.
+                memory, self.count = max(memory, 8), 3 * self.count
+                settings = {"first_leg": 50, "hold": 50}
+            elif (
+                few
+                and links[0] < RICH
+                and problem.user_antennas == 1
+                and not self.surface.symmetric
+            ):
                 # Every set of streams has had several starts, so its neighbours are nothing new.
-                patience = {"tries_neighbours": self.starts is not None}
-        ascent, tolerance = JointAscent(goal, surface, memory), self.tolerance or usual
-        return SuccessiveHalving(
-            ascent, self.rng, tolerance, self.max_iterations, **patience
-        ), starts
+                settings = {"tries_neighbours": self.starts is not None}
+        self.count = self.starts or self.count
+        ascent, tolerance = (
+            JointAscent(self.goal, self.surface, memory),
+            self.tolerance or self.goal.tolerance,
+        )
+        self.halving = SuccessiveHalving(
+            ascent, self.rng, tolerance, self.max_iterations, **settings
+        )
 
-    def _general(self, goal: GeneralGoal) -> Start:
-        problem, form, rng = goal.problem, goal.form, self.rng
-        known = self._known(goal)
-        ascent = JointAscent(goal, self.surface, GENERAL_MEMORY)
-        race = ConstrainedSearch(ascent, rng, self.tolerance or 1e-9, self.max_iterations)
-        found = race.reviewed([Start(point.copy()) for point in known], move=False)
-        known[:, form.size] = np.maximum(known[:, form.size], BACKED_OFF)
-        starts = self.starts or usual_starts(goal, self.surface)
-        if isinstance(form, RegularisedPrecoder) and problem.objective.extra_streams:
-            rows = form.with_extra_streams(form.starts(LANES, rng), 0.0, rng)
-            others = joined(goal.with_power(rows, BACKED_OFF), self.surface.random(rng, LANES))
-            found.append(race.finished(race.winner([*map(Start, known), *others])))
-            known = np.tile(found[-1].point, (LANES // 2, 1))
-            known[:, : form.size] = form.with_extra_streams(known[:, : form.size], 0.3, rng)
-            known[:, form.size] = np.maximum(abs(known[:, form.size]), BACKED_OFF)
-        found.append(race.best(starts, [*map(Start, known)]))
-        if goal.objective.has_plateaus or not goal.objective.has_slope:
-            found.append(self._guided(goal, race, QUICK))
-        if not goal.objective.has_slope and goal.objective.size:
-            found.append(self._guided(goal, race, THOROUGH))
-        best = max(reversed(found), key=lambda start: start.state.rank)
-        if not best.state.scores:
-            raise fault(problem.objective, "value", "or margins is NaN or infinite at every start")
-        best.done = found[-1].done
-        return best
+    def _usual_starts(self) -> int:
+        """More where there are more sets of streams to serve, and for phases alone."""
+        problem = self.goal.problem
+        sets = set_count(problem.streams, problem.antennas) if self.goal.picks_streams else 4
+        if not self.surface.size:
+            return min(sets, 4 * LANES) if self.goal.picks_streams else 1
+        if sets <= 3:
+            return 16 if problem.group_size == 1 else 8
+        if problem.groups == 1:  # One block makes a start cheap.
+            return 32 if sets <= 16 else 80
+        if problem.group_size == 1:
+            return 24 if sets <= 16 else 160
+        return 16 if sets <= 16 else 80
 
-    def _guided(self, goal: GeneralGoal, race: ConstrainedSearch, effort: Effort) -> Start:
-        """The best from starts that serve one user or null another. The best guide gives more."""
+    def first_starts(self) -> list[Start]:
+        """Random surfaces, each with another set of streams to serve."""
+        return self.halving.random_starts(self.count)
 
-        def own_race() -> ConstrainedSearch:  # The surface serves one ascent at a time.
-            return replace(race, ascent=JointAscent(goal, self.surface, GENERAL_MEMORY))
+    def conclude(self, best: Start) -> Optimum:
+        if best.value == -np.inf and not self.goal.may_be_infeasible:
+            raise FloatingPointError("the objective overflows at every start; check the units")
+        return Optimum(self.goal, best)
 
-        reads_channel = "channel" in goal.objective.shapes
-        guides = list(guiding_problems(goal.problem, reads_channel, effort.leakage_weight))
-        starts = [self._guided_start(goal, guide, effort) for guide in guides]
-        ranks = [start.state.rank for start in own_race().reviewed(starts, move=False)]
-        best = guides[ranks.index(max(ranks))]
-        starts += [self._guided_start(goal, best, effort) for _ in range(LANES // 2)]
-        return own_race().best(2, starts)
+    def run(self) -> Optimum:
+        starts = self.first_starts()
+        return self.conclude(self.halving.best(starts, self.count))
 
-    def _guided_start(self, goal: GeneralGoal, problem: Problem, effort: Effort) -> Start:
-        """A rough maximum of the objective of `problem`, as a point of the goal."""
-        guide, rng, count = GeneralGoal(problem), self.rng, effort.starts
-        ascent = JointAscent(guide, self.surface, GENERAL_MEMORY)
-        starts = joined(guide.starts(count, rng), self.surface.random(rng, count))
-        winner = ConstrainedSearch(ascent, rng, effort.tolerance, effort.max_ticks).winner(starts)
-        variables, surface = np.split(winner.point, [guide.size])
-        if not isinstance(
-            goal.form, RegularisedPrecoder
-        ):  # Each stream keeps its share of the power.
-            precoder = guide.precoder(self.surface.channel_at(surface), variables)
-            amplitudes = np.linalg.norm(precoder, axis=0)[: problem.streams] + 1e-3
-            variables = goal.with_power(senders_with(amplitudes, problem.user_antennas)[None], 0)[0]
-        # With much less than the guide's power, it might fall back onto the plateau.
-        variables[goal.form.size] = max(abs(variables[goal.form.size]), BACKED_OFF / 10)
-        return Start(np.concatenate([variables, surface]))
+    def solution(self, optimum: Optimum) -> Solution:
+        """In watts, and with blocks of the full size."""
+        reduced, blocks = self.surface.reduced, self.surface.blocks(optimum.surface)
+        return reduced.solution(
+            optimum.precoder(reduced.channel(blocks)), blocks, **optimum.account()
+        )
 
-    def _known(self, goal: GeneralGoal) -> Array:
-        """Points that the compiled goals find at once: of the sum-rate, and of equal SINRs."""
-        problem, points = goal.problem, []
+
+class GeneralMultistart(Multistart):
+    """For any other objective. `found` holds further designs that the best start must beat."""
+
+    goal: GeneralGoal
+    halving: ConstrainedSearch
+
+    def __post_init__(self) -> None:
+        packs = 2
+        if self.goal.form.has_beams:  # They have more local maxima than the uplink's powers.
+            packs += 1
+        if self.surface.size and self.goal.problem.group_size == 1:  # So have phases alone.
+            packs += 1
+        self.count = self.starts or packs * LANES - 2  # Two known designs fill the last pack.
+        self.found: list[Start] = []
+
+    def _begin(self) -> ConstrainedSearch:
+        """The surface serves one ascent at a time, so each use by another calls for a new one."""
+        ascent, tolerance = JointAscent(self.goal, self.surface, self.goal.memory), self.tolerance
+        return ConstrainedSearch(
+            ascent, self.rng, tolerance or self.goal.tolerance, self.max_iterations
+        )
+
+    def first_starts(self) -> list[Start]:
+        """Random ones, after the best designs for the sum-rate and for equal SINRs."""
+        known, power = self._known_points(), self.goal.form.size
+        self.halving = self._begin()
+        self.found = self.halving.reviewed([Start(point.copy()) for point in known], move=False)
+        known[:, power] = np.maximum(known[:, power], BACKED_OFF)
+        if self.goal.form.has_beams and self.goal.problem.objective.extra_streams:
+            known = self._with_extra_streams(known)
+        return [*map(Start, known), *self.halving.random_starts(self.count)]
+
+    def _known_points(self) -> Array:
+        problem, goal, points = self.goal.problem, self.goal, []
+
+        def optimum_of(**changes: Any) -> Any:
+            settings = self.starts, self.tolerance, self.max_iterations
+            return multistart(problem._changed(**changes), self.surface, self.rng, *settings).run()
 
         def add(found: Optimum, senders: Array, share: float) -> None:
             row = goal.form.like(senders, math.sqrt(share) * self.surface.channel_at(found.surface))
             variables = goal.with_power(row[None], math.sqrt(-math.log(share)))[0]
             points.append(np.concatenate([variables, found.surface]))
 
-        rates = self.optimum(problem._changed(objective="sum-rate", min_sinr=None))
-        assert isinstance(rates.goal, RateGoal)
+        rates = optimum_of(objective="sum-rate", min_sinr=None)
         add(rates, rates.goal.senders(rates.variables), 1.0)
         if problem.user_antennas == 1:
-            name = "min-rate" if problem.min_sinr is None else "transmit-power"
-            even = self.optimum(problem._changed(objective=name, weights=1))
-            assert isinstance(even.goal, BalancedGoal)
+            even = optimum_of(
+                objective="min-rate" if problem.min_sinr is None else "transmit-power", weights=1
+            )
             powers = even.goal.uplink_powers(self.surface.channel_at(even.surface))
             if powers is not None:
                 senders = np.sqrt(powers / powers.sum())[:, None, None]
                 add(even, senders, min(1.0, (1 + 1e-7) * powers.sum()))
         return np.array(points)
+
+    def _with_extra_streams(self, known: Array) -> Array:
+        """Points that add those streams to the best design without them."""
+        form: Any = self.goal.form
+        rng, search = self.rng, self.halving
+        rows = form.with_extra_streams(form.starts(LANES, rng), 0.0, rng)
+        others = joined(self.goal.with_power(rows, BACKED_OFF), self.surface.random(rng, LANES))
+        self.found.append(search.finished(search.winner([*map(Start, known), *others])))
+        points = np.tile(self.found[-1].point, (LANES // 2, 1))
+        points[:, : form.size] = form.with_extra_streams(points[:, : form.size], 0.3, rng)
+        points[:, form.size] = np.maximum(abs(points[:, form.size]), BACKED_OFF)
+        return points
+
+    def conclude(self, best: Start) -> Optimum:
+        """Where the objective has been flat, starts that serve one user or null another follow."""
+        objective, found = self.goal.objective, [*self.found, best]
+        if objective.has_plateaus or not objective.has_slope:
+            found.append(guided_start(self.goal, self.surface, self._begin, QUICK))
+        if objective.size and not objective.has_slope:
+            found.append(guided_start(self.goal, self.surface, self._begin, THOROUGH))
+        best = max(reversed(found), key=lambda start: start.state.rank)
+        if not best.state.scores:
+            raise fault(
+                objective.objective, "value", "or margins is NaN or infinite at every start"
+            )
+        best.done = found[-1].done
+        return Optimum(self.goal, best)
+
+
+def goal_of(problem: Problem) -> Goal:
+    """A compiled goal if there is one."""
+    compiled: dict[str, Callable[[Problem], Goal]] = {"transmit-power": BalancedGoal}
+    if problem.min_sinr is None:
+        compiled |= {"sum-rate": RateGoal, "received-power": PowerGoal, "channel-gain": GainGoal}
+        compiled |= {"min-rate": BalancedGoal} if problem.user_antennas == 1 else {}
+    return compiled.get(problem.objective, GeneralGoal)(problem)
+
+
+def multistart(problem: Problem, surface: StiefelSurface, *settings: Any) -> Multistart:
+    """`settings` are the further fields of Multistart."""
+    goal = goal_of(problem)
+    return (GeneralMultistart if goal.has_multipliers else Multistart)(goal, surface, *settings)
+
+
+def search_of(goal: Goal) -> type[SuccessiveHalving]:
+    return ConstrainedSearch if goal.has_multipliers else SuccessiveHalving
+
+
+def concentration(link: Array) -> float:
+    """‖Gram‖/tr Gram: 1 if a single direction has all of a link's power, 1/√n if n share it."""
+    gram = link.conj().T @ link
+    return math.sqrt(np.vdot(gram, gram).real) / (np.vdot(link, link).real or 1)
+
+
+@np.errstate(all="ignore")
+def best_design(problem: Problem, *settings: Any) -> Solution:
+    """That of joint-lbfgs, for other solvers to build on."""
+    search = multistart(problem, StiefelSurface.of(problem), *settings)
+    return search.solution(search.run())
+
+
+def with_best_precoder(
+    problem: Problem,
+    surface: Solution,
+    tolerance: float = PRECODER_TOLERANCE,
+    max_iterations: int = PRECODER_ITERATIONS,
+) -> Solution:
+    """The same surface, with the best precoder for the channel that it gives in this problem."""
+    channel = effective_channel(problem, surface)
+    precoder, told = precoder_for(problem, channel, tolerance, max_iterations)
+    return replace(surface, precoder=precoder * np.sqrt(problem.power), **told)
+
+
+@np.errstate(all="ignore")
+def precoder_for(
+    problem: Problem,
+    channel: Array,
+    tolerance: float = PRECODER_TOLERANCE,
+    max_iterations: int = PRECODER_ITERATIONS,
+) -> tuple[Array, dict[str, Any]]:
+    """The best precoder for a budget of 1 and a channel in real units, and its account."""
+    goal, closed = goal_of(problem), {"stop_reason": StopReason.CLOSED_FORM}
+    if not goal.needs_precoder:
+        rates = problem._changed(objective="sum-rate")
+        return precoder_for(rates, channel, tolerance, max_iterations)[0], closed
+    channel = channel * problem.row_scales[:, None]
+    if not goal.picks_streams:
+        return goal.precoder(channel, np.zeros(0)), closed
+    surface, rng = StiefelSurface.fixed(problem, channel), np.random.default_rng(0)
+    optimum = multistart(problem, surface, rng, None, tolerance, max_iterations).run()
+    return optimum.precoder(channel), optimum.account()

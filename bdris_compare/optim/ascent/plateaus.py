@@ -4,7 +4,7 @@ A clip such as max(secrecy rate, 0) has no gradient at most random designs. Thes
 one everywhere. Their maxima are the designs at which such a clip usually ends.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,11 @@ from ...model.arrays import Array
 from ...model.link import Link
 from ...model.objective import Objective
 from ...model.problem import Problem
+from .constrained_search import ConstrainedSearch
+from .general_goal import BACKED_OFF, GeneralGoal
+from .joint_ascent import JointAscent, Start
+from .stiefel_surface import StiefelSurface
+from .uplink import senders_with
 
 
 class Effort(NamedTuple):
@@ -82,3 +87,35 @@ def guiding_problems(problem: Problem, reads_channel: bool, weight: float) -> It
         guides += [IsolateOne(user, weight, extra)] if problem.users > 1 and reads_channel else []
         for guide in guides:
             yield problem._changed(objective=guide, min_sinr=None)
+
+
+def guided_start(
+    goal: GeneralGoal,
+    surface: StiefelSurface,
+    begin: Callable[[], ConstrainedSearch],
+    effort: Effort,
+) -> Start:
+    """The goal's best from the maxima of those objectives. `begin` makes a search of the goal."""
+    rng, reads_channel = begin().rng, "channel" in goal.objective.shapes
+
+    def maximum_of(problem: Problem) -> Start:
+        guide = GeneralGoal(problem)
+        ascent = JointAscent(guide, surface, guide.memory)
+        search = ConstrainedSearch(ascent, rng, effort.tolerance, effort.max_ticks)
+        variables, rest = np.split(
+            search.winner(search.random_starts(effort.starts)).point, [guide.size]
+        )
+        if not goal.form.has_beams:  # Each stream keeps its share of the power.
+            precoder = guide.precoder(surface.channel_at(rest), variables)
+            amplitudes = np.linalg.norm(precoder, axis=0)[: problem.streams] + 1e-3
+            variables = goal.with_power(senders_with(amplitudes, problem.user_antennas)[None], 0)[0]
+        # With much less than the guide's power, it might fall back onto the plateau.
+        variables[goal.form.size] = max(abs(variables[goal.form.size]), BACKED_OFF / 10)
+        return Start(np.concatenate([variables, rest]))
+
+    guides = list(guiding_problems(goal.problem, reads_channel, effort.leakage_weight))
+    starts = list(map(maximum_of, guides))
+    ranks = [start.state.rank for start in begin().reviewed(starts, move=False)]
+    starts += [maximum_of(guides[ranks.index(max(ranks))]) for _ in range(4)]
+    search = begin()
+    return search.best(starts + search.random_starts(2), 2)

@@ -1,4 +1,4 @@
-"""Two ways to write a precoder of unit power in variables that run well at any SNR.
+"""Two ways to write a precoder of unit power in variables that converge fast at any SNR.
 
 Arrays have the lanes first, and the channel is at unit power and noise. `forward` gives what an
 objective may read. `backward` takes the objective's slopes in those, and gives its gradients in the
@@ -20,6 +20,8 @@ TINY = 1e-300
 
 class UplinkPrecoder:
     """The matrices T_k of the dual uplink. They serve where only rates are read."""
+
+    has_beams = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.shape = problem, (problem.users, *[problem.user_antennas] * 2)
@@ -75,6 +77,8 @@ class RegularisedPrecoder:
     Here A_j = diag(sinh t_j)·E. With t = 0 that is any precoder at all. A larger t_jk keeps the
     stream off user k wherever the surface goes, which widens the narrow valleys of a high SNR.
     """
+
+    has_beams = True
 
     def __init__(self, problem: Problem) -> None:
         self.problem, (self.antennas, self.streams) = problem, problem.precoder_shape

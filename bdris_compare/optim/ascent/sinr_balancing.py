@@ -30,12 +30,12 @@ NEWTON_STEPS = 60
 class BalancedGoal(Goal):
     """It has no variables. With floors its value is budget/power, and without them τ."""
 
-    size = 0
+    size, may_be_infeasible = 0, True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.has_floors = problem.min_sinr is not None
-        self.unit = 1 / math.log(2)
+        self.unit, self.memory, self.tolerance = 1 / math.log(2), 6, 1e-7
         self.users, self.levels = packs(ROWS, problem.users), packs(3)
 
     def attach(self, variables: Variables, value: Array) -> None:

@@ -1,4 +1,4 @@
-"""An ideal surface as a point to run over: a stack of isometries, the frames.
+"""An ideal surface as a point of the ascent: a stack of isometries, the frames.
 
 Ordinarily a frame is the group's block. On a reciprocal surface a frame is a unitary V, and the
 block is the leading columns of V Vᵀ, which is symmetric wherever the ascent goes.
@@ -13,11 +13,13 @@ from ...model.arrays import Array, complex_normal
 from ...model.problem import Problem
 from ..kernels.compilation import compiled, inlined
 from ..kernels.lanes import Pack, View, complexes, conj, dot, packs, real, root, spread
-from ..surfaces.reduction import Reduced
+from ..surfaces.reduction import Reduced, needs_symmetry, reduce, reduce_symmetric, sides
 from .goals import Variables
 
 
 class StiefelSurface:
+    runs_with_the_goal = True
+
     def __init__(self, reduced: Reduced, symmetric: bool) -> None:
         groups, rows, _ = reduced.users.shape
         self.reduced, self.symmetric, self.columns = reduced, symmetric, reduced.incident.shape[1]
@@ -43,6 +45,13 @@ class StiefelSurface:
 
     def random(self, rng: np.random.Generator, count: int) -> Array:
         return complex_normal(rng, count, self.size // 2).view(float)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "StiefelSurface":
+        if needs_symmetry(problem):
+            return cls(reduce_symmetric(problem), True)
+        even = np.full((sides(problem), problem.cells), sides(problem) ** -0.5)
+        return cls(reduce(problem, even)[0], False)
 
     @classmethod
     def fixed(cls, problem: Problem, channel: Array) -> "StiefelSurface":

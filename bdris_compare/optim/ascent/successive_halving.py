@@ -1,6 +1,8 @@
-"""Racing starts against each other, and then the winner against its neighbours."""
+"""Successive halving among starts, and then among the neighbours of the winner.
 
-from collections.abc import Sequence
+A tick is one evaluation of the objective, and a leg is the ticks between two halvings.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,7 @@ from ..kernels.lanes import LANES
 from .joint_ascent import JointAscent, Start
 
 HOLD, LEG, HORIZON = 10, 10, 60
-"""Ticks with the powers held and in a race's first leg, and the horizon of `lbfgs.judge`."""
+"""Ticks with the powers held and in the first leg, and the horizon of `lbfgs.judge`."""
 
 SCREEN = 1e-5
 """The tolerance to which rivals are compared."""
@@ -26,11 +28,16 @@ class SuccessiveHalving:
     hold: int = HOLD
     tries_neighbours: bool = True
 
-    def best(self, starts: int, known: Sequence[Start] = ()) -> Start:
-        """Race known and random starts, then neighbours of the winner until none is better."""
+    def random_starts(self, count: int) -> list[Start]:
+        surfaces = self.ascent.surface.random(self.rng, count)
+        return joined(self.ascent.goal.starts(count, self.rng), surfaces)
+
+    def best(self, starts: list[Start], count: int) -> Start:
+        return self.finished(self.best_neighbour(self.winner(starts), count))
+
+    def best_neighbour(self, best: Start, starts: int) -> Start:
+        """A local search over the streams that are served, in proportion to so many `starts`."""
         goal = self.ascent.goal
-        surfaces = self.ascent.surface.random(self.rng, starts)
-        best = self.winner([*known, *joined(goal.starts(starts, self.rng), surfaces)])
         goes_on = self.tries_neighbours and goal.picks_streams and starts > 1
         for _ in range(goal.problem.streams if goes_on else 0):
             rivals, before = self.neighbours(best, max(starts // 2, min(starts, LANES))), best.value
@@ -38,7 +45,7 @@ class SuccessiveHalving:
                 best = rival
             if best.value <= before + 1e-4 * abs(before):
                 break
-        return self.finished(best)
+        return best
 
     def finished(self, best: Start) -> Start:
         if best.value > -np.inf:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.arrays import Array, merge_blocks
 from ...model.circuit.wiring import Z0
-from ..ascent.goals import CompiledGoal, Variables, score
+from ..ascent.goals import Variables, score
 from ..ascent.joint_ascent import JointAscent, Start
 from ..ascent.lbfgs import TRIAL, TRIAL_VALUE
 from ..kernels.compilation import compiled
@@ -30,6 +30,7 @@ OPERATIONS = 4e9
 class _Given:
     """A surface without variables. The annealer itself writes each lane's channel."""
 
+    runs_with_the_goal = False
     size, reach = 0, 2.0
 
     def attach(self, variables: Variables, channel: Array, slope: Array) -> None:
@@ -40,7 +41,7 @@ class _Given:
 
 
 class Annealer:
-    def __init__(self, goal: CompiledGoal, sweeps: int) -> None:
+    def __init__(self, goal: Any, sweeps: int) -> None:
         self.goal, problem = goal, goal.problem
         self.circuit = circuit = problem.circuit
         assert circuit.levels is not None

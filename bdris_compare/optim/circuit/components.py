@@ -88,6 +88,8 @@ def solve(factor: View, firsts: Array, rows: Array, sides: View) -> None:
 
 
 class Components:
+    runs_with_the_goal = False
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.circuit = problem, problem.circuit
         self.count = self.circuit.components

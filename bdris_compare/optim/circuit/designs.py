@@ -16,8 +16,8 @@ from ...model.problem import Problem
 from ...model.scoring import evaluate
 from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size, surface_blocks
-from ..ascent.designs import with_best_precoder
 from ..ascent.finite_differences import inputs_of
+from ..ascent.multistart import with_best_precoder
 
 
 def surface_of(problem: Problem, values: Array) -> Solution:

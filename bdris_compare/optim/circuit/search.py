@@ -12,10 +12,8 @@ from ...model.problem import Problem
 from ...model.scoring import effective_channel
 from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size
-from ..ascent.designs import best_design, precoder_of
-from ..ascent.goals import CompiledGoal
 from ..ascent.joint_ascent import JointAscent, Start
-from ..ascent.multistart import Optimum, goal_of, search_of
+from ..ascent.multistart import Optimum, best_design, goal_of, search_of
 from ..ascent.successive_halving import SuccessiveHalving, joined
 from ..kernels.lanes import LANES
 from .annealing import Annealer
@@ -79,34 +77,34 @@ class Search:
         contained = self._contained(problem)
         rng = np.random.default_rng(zlib.crc32(str(problem.case).encode()))
         ascent = JointAscent(goal := goal_of(problem), surface := Components(problem), MEMORY)
-        race = search_of(goal)(ascent, rng, self.tolerance, self.max_iterations, FIRST_LEG)
+        halving = search_of(goal)(ascent, rng, self.tolerance, self.max_iterations, FIRST_LEG)
         known = surface.points(np.array([*contained, *candidates]))
         # Loss adds local maxima that no ideal design is near, and it shortens each run.
         starts = self.starts * (4 if problem.loss_ohm else 1)
         points = np.concatenate([known, surface.random(rng, starts)])
         vectors = goal.starts(len(points), rng)
         vectors[: len(known)] = goal.starts(1, rng)
-        best = race.winner(joined(vectors, points))
+        best = halving.winner(joined(vectors, points))
         for _ in range(self.rounds):
-            rivals = self._perturbed(race, surface, best)
-            best = max(best, race.winner(rivals, best.value), key=lambda start: start.value)
+            rivals = self._perturbed(halving, surface, best)
+            best = max(best, halving.winner(rivals, best.value), key=lambda start: start.value)
         best.ticks = 0
-        race.finished(best)
+        halving.finished(best)
         values = surface.values(best.point[ascent.first :])
         optimum, bare = Optimum(goal, best), surface_of(problem, values)
         found = [solution_of(problem, values, **optimum.account())]
         found += [solution_of(problem, row) for row in contained]
         if best.state:  # The margins may leave so little room that no other precoder is found.
             channel = problem.row_scales[:, None] * effective_channel(problem, bare)
-            precoder = np.sqrt(problem.power) * precoder_of(optimum, channel)
+            precoder = np.sqrt(problem.power) * optimum.precoder(channel)
             found.append(replace(bare, precoder=precoder, **optimum.account()))
             found.append(best_of(problem, candidates))
         return max(found, key=lambda solution: merit(problem, solution))
 
     @staticmethod
-    def _perturbed(race: SuccessiveHalving, surface: Components, best: Start) -> list[Start]:
+    def _perturbed(halving: SuccessiveHalving, surface: Components, best: Start) -> list[Start]:
         """Starts with other served streams, and starts with a few neighbouring cells drawn anew."""
-        first, circuit, rng = race.ascent.first, surface.circuit, race.rng
+        first, circuit, rng = halving.ascent.first, surface.circuit, halving.rng
         values = np.tile(surface.values(best.point[first:]), (2 * LANES, 1))
         fresh = np.array([surface.values(point) for point in surface.random(rng, len(values))])
         owners = np.concatenate([np.arange(circuit.cells), circuit.edges[:, 1]])
@@ -116,7 +114,7 @@ class Search:
         ) % circuit.cells < lengths
         points = surface.points(np.where(redrawn, fresh, values))
         rivals = joined(np.tile(best.point[:first], (len(points), 1)), points)
-        others = race.neighbours(best, LANES // 2)
+        others = halving.neighbours(best, LANES // 2)
         return others + rivals[len(others) :]
 
     def _contained(self, problem: Problem) -> list[Array]:
@@ -148,7 +146,6 @@ class Search:
 
     def _annealed(self, problem: Problem) -> Solution:
         circuit, goal, rng = problem.circuit, goal_of(problem), np.random.default_rng(0)
-        assert isinstance(goal, CompiledGoal)
         annealer = Annealer(goal, self.sweeps)
         fitted = np.resize(
             [circuit.nearest_levels(row) for row in self._fits(problem)[0]],
