@@ -7,6 +7,7 @@ import numpy as np
 from .arrays import Array, adjoint, complex_normal
 from .link import Link
 from .problem import Problem
+from .system import SURFACE
 
 
 def unit_power(precoder: Array) -> Array:
@@ -22,12 +23,9 @@ def mmse_beams(channel: Array) -> Array:
 def trial_links(problem: Problem) -> Iterator[Link]:
     """Weak and strong channels, with good and random precoders of full and of low power."""
     rng = np.random.default_rng(0)
-    rows = adjoint(problem.surface_to_users)
     for gain in (1, problem.cells**0.5):
-        phases = gain * np.exp(2j * np.pi * rng.random(problem.cells))
-        channel = rows * phases @ problem.bs_to_surface
-        if problem.direct is not None:
-            channel += adjoint(problem.direct)
+        phases = gain * np.exp(2j * np.pi * rng.random((problem.cells, 1, 1)))
+        channel = SURFACE.channel(problem, phases, phases)
         random = unit_power(complex_normal(rng, *problem.precoder_shape))
         good = 0.1 * random
         good[:, : problem.streams] = unit_power(mmse_beams(problem.row_scales[:, None] * channel))

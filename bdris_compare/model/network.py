@@ -8,6 +8,7 @@ from .problem import Problem
 from .scoring import evaluate
 from .solution import Solution
 from .surfaces import surface_blocks
+from .system import cascaded_channel
 from .unitary import nearest_symmetric_unitary, orthonormalised
 
 
@@ -43,5 +44,4 @@ def overall_channel(
 
     As in that equation, H̄ is N_k×2M (a row an antenna), Φ is 2M×2M, Ḡ is 2M×N and H_d is N_k×N.
     """
-    channel = surface_to_user @ scattering @ bs_to_surface
-    return channel if direct is None else direct + channel
+    return cascaded_channel(surface_to_user, np.asarray(scattering), bs_to_surface, direct)

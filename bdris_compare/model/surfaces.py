@@ -28,6 +28,15 @@ class Realised(NamedTuple):
 
 def realised(problem: Problem, solution: Solution, phi_r: Array, phi_t: Array) -> Realised:
     """From the solution's own `surface_blocks`."""
+    try:
+        return _realised(problem, solution, phi_r, phi_t)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "no circuit comes near this surface; it must be symmetric and unitary"
+        ) from None
+
+
+def _realised(problem: Problem, solution: Solution, phi_r: Array, phi_t: Array) -> Realised:
     behind = problem.case.mode == Mode.TRANSMISSIVE
     if not (
         problem.is_discrete or (problem.case.reciprocal and problem.case.mode == Mode.REFLECTIVE)

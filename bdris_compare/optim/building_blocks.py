@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from ..model.arrays import Array, adjoint, merge_blocks
 from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.scoring import checked_precoder, effective_channel
+from ..model.scoring import effective_channel
 from ..model.solution import Solution
+from ..model.system import checked_precoder
 from .ascent.multistart import with_best_precoder
 from .surfaces.projection import nearest_blocks
 

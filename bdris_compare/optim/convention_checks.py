@@ -16,9 +16,10 @@ from ..model.arrays import Array, adjoint
 from ..model.beams import mmse_beams, unit_power
 from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.scoring import checked_precoder, effective_channel, evaluate
+from ..model.scoring import effective_channel, evaluate
 from ..model.solution import Solution
 from ..model.surfaces import numbers, surface_blocks
+from ..model.system import checked_precoder
 
 DRAWS = 8
 """So many of a case's draws are looked at."""

@@ -20,9 +20,9 @@ from ...model.cases import Architecture, Case, Mode, architecture_of
 from ...model.circuit.network import scattering
 from ...model.errors import InputError, nearest, require_within
 from ...model.problem import Problem
-from ...model.scoring import checked_precoder
 from ...model.solution import Solution
 from ...model.surfaces import surface_blocks, susceptance_blocks
+from ...model.system import checked_precoder
 from ..formats.arrays import arrays_in
 from ..formats.containers import open_variables, require_version, text_variable
 from ..formats.variables import Numeric, Variable, describe

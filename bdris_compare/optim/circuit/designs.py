@@ -16,6 +16,7 @@ from ...model.problem import Problem
 from ...model.scoring import evaluate
 from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size, surface_blocks
+from ...model.system import through
 from ..ascent.finite_differences import inputs_of
 from ..ascent.multistart import with_best_precoder
 
@@ -77,7 +78,7 @@ def fits(problem: Problem, design: Solution, count: int = 8) -> Array:
     if circuit.width == problem.group_size - 1:
         return np.array([recovered(circuit, turn * phi)[0] for turn in turns(problem, count)])
     inputs = incident_waves(problem, design)
-    outputs = (phi @ inputs.reshape(len(phi), -1, inputs.shape[1])).reshape(inputs.shape)
+    outputs = through(phi, inputs)
     waves = ((inputs + turn * outputs, inputs - turn * outputs) for turn in turns(problem, count))
     return np.array([least_squares(circuit, *pair) for pair in waves])
 

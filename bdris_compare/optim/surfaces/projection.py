@@ -8,9 +8,10 @@ from ...model.arrays import Array, adjoint
 from ...model.cases import Mode
 from ...model.circuit.network import nearest_values, scattering_of
 from ...model.problem import Problem
-from ...model.scoring import checked_precoder, design_violation, evaluate
+from ...model.scoring import design_violation, evaluate
 from ...model.solution import Solution
 from ...model.surfaces import blocks_of_size, component_values, surface_blocks
+from ...model.system import checked_precoder
 from ...model.unitary import nearest_symmetric_top, nearest_symmetric_unitary, polar
 from .reduction import needs_symmetry
 

@@ -15,6 +15,7 @@ from ...model.arrays import Array, adjoint
 from ...model.cases import Mode
 from ...model.problem import Problem
 from ...model.solution import Solution
+from ...model.system import cascaded_channel
 from ...model.unitary import haar, orthonormalised
 
 
@@ -38,8 +39,8 @@ class Reduced:
     expand: Callable[[Array], Array]
 
     def channel(self, surface: Array) -> Array:
-        paths = (surface @ self.incident).reshape(-1, self.direct.shape[1])
-        return self.direct + adjoint(self.users.reshape(len(paths), -1)) @ paths
+        rows = adjoint(self.users.reshape(-1, len(self.direct)))
+        return cascaded_channel(rows, surface, self.incident, self.direct)
 
     def solution(self, precoder: Array, surface: Array, **details: Any) -> Solution:
         """Back to watts and full-size blocks. `details` are further fields of Solution."""
