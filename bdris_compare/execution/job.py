@@ -16,7 +16,6 @@ import numpy as np
 from ..experiment.draws.training import TrainingSet
 from ..experiment.settings.scenario import Scenario, solver_rng
 from ..files.contents.solutions import pack_solution
-from ..matlab.solver import MatlabSolver
 from ..model.arrays import Array, complex_normal
 from ..model.bounds import upper_bound
 from ..model.cases import Case
@@ -109,7 +108,7 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
             row |= hint_columns(job, solver, as_posed(solver, problem), solution)
     except BaseException as error:  # sys.exit in a solver costs a row like any other failure.
         row = error_row(error)
-    return row | solver.account if isinstance(solver, MatlabSolver) else row
+    return row if solver is None else {**row, **solver.interpreter_columns}
 
 
 def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -> Row:
@@ -227,8 +226,7 @@ def warm_up(job: Job, make: Callable[[], Solver]) -> bool:
     for groups, size in [own] if job.trained else [small, own]:
         try:
             solver, problem = make(), _stand_in(real, groups, size, rng)
-            if isinstance(solver, MatlabSolver):
-                solver.watchful = True
+            solver.watch_interpreter()
             if not refusal(solver, problem):
                 solver.solve(problem, rng)
                 break

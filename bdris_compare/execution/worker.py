@@ -19,8 +19,6 @@ import psutil
 
 from ..certify.bound import certify
 from ..experiment.settings.scenario import Scenario
-from ..matlab.function import MatlabFunction
-from ..matlab.solver import MatlabSolver
 from ..model.errors import InputError
 from ..model.options import typed_options
 from ..model.solver import Solver
@@ -101,10 +99,9 @@ def load(code: Code) -> Row | None:
             if code.objective:
                 state.remember(code.objective.restore())
             _classes[code.name], _codes[code.name] = code.restore(), code
-        if issubclass(cls := _classes[code.name], MatlabFunction):
-            cls.start()
-        else:
-            state.remember(cls)
+        _classes[code.name].start_interpreter()
+        if code.is_tracked:
+            state.remember(_classes[code.name])
     except BaseException as error:
         return error_row(error)
     return None
@@ -117,7 +114,7 @@ def admit(code: Code) -> None:
 
 def _watched(code: Code) -> AbstractContextManager[None]:
     """Solvers that share a file share what they read, since a module is run only once."""
-    if code.is_built_in or (code.plugin and code.plugin.is_matlab):
+    if not code.is_tracked:
         return nullcontext()
     return usage.noted_in(_opened.setdefault(code.files, set()))
 
@@ -140,8 +137,7 @@ def maker(job: Job) -> Callable[[], Solver]:
     key = job.solver, repr(job.options)
     if job.solver not in _classes:
         raise Replaced
-    if issubclass(cls := _classes[job.solver], MatlabSolver):
-        cls.start()  # Outside any time limit, also after a crash.
+    (cls := _classes[job.solver]).start_interpreter()
     if key not in _makers:
         options = typed_options(job.solver, cls, job.options)
         _makers[key] = lambda: cls(**copy.deepcopy(options))
@@ -192,8 +188,7 @@ def train(job: Job, seconds: float | None) -> Row:
     assert job.training is not None
     make, code = maker(job), _codes[job.solver]
     for model in job.training.models:
-        if issubclass(cls := model.restore(), MatlabFunction):
-            cls.start()
+        model.restore().start_interpreter()
     state.restore()
     with _watched(code):
         row = run_training(job, make, time_limit(seconds))
@@ -214,9 +209,7 @@ def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
                     break
     except BaseException as error:
         return error_row(error)
-    unlisted = usage.unlisted(code, list(_codes.values()))
-    if issubclass(cls := _classes[code.name], MatlabFunction):
-        unlisted = cls.start()[0].any_strays()
+    unlisted = _classes[code.name].unlisted_folders() or usage.unlisted(code, list(_codes.values()))
     return {"status": "ok", "draws": draws, "unlisted": unlisted, "opened": _opened_by(code)}
 
 

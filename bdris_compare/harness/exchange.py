@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..compatibility import SECOND_FORMAT_OBJECTIVES
 from ..execution.job import Job, Row, judged_row, score_row
 from ..experiment.draws.fingerprints import draw_ids, noise_and_weights
 from ..experiment.plan.series import Plan, Series
-from ..experiment.settings.scenario import SECOND_FORMAT_OBJECTIVES, Scenario
+from ..experiment.settings.scenario import Scenario
 from ..experiment.settings.setup import Setup
 from ..files.contents.draws import BARE_DIRECT, write_draws
 from ..files.contents.solutions import SolutionFile, unpack_solution, write_solutions

@@ -9,6 +9,7 @@ from keyword import iskeyword
 from pathlib import Path
 from typing import Any, ClassVar
 
+from ..model.catalogue import MayBeInterpreted
 from ..model.errors import Declined, Fatal, InputError, listing
 from .interpreter import Interpreter, Runtime, as_cells, text_of
 from .options import option_value
@@ -26,6 +27,20 @@ from .source import (
 COMPLEX_ORDER = re.compile(
     r"comparing complex numbers is not supported.*\n.*called from\n\s*([^\s>]+).* at line (\d+)"
 )
+
+ADVICE = {
+    "feasible": "Return W (NxK) with norm(W, 'fro')^2 <= p.power_w, and blocks of p.group_size "
+    "with Phi_r' * Phi_r + Phi_t' * Phi_t = I and [] for a side that the mode forbids; or decline "
+    "the case with error('bdris:unsupported', 'the reason').",
+    "overshoot": "W passes the power budget. End with W = W * min(1, sqrt(p.power_w) / "
+    "norm(W, 'fro')), or compare with --repair, which does that for you.",
+    "repeatable": "Leave the seeding of rand and randn to the harness, and let nothing depend on "
+    "the clock or on a file that the function writes.",
+    "input left alone": "",
+    "edge sizes": "Take every size from p, and give sum, max and squeeze their dimension, since "
+    "any size may be 1; or decline such sizes with error('bdris:unsupported', 'the reason').",
+}
+
 
 _interpreters: dict[tuple[Path, Runtime], Interpreter] = {}
 _stamps: dict[Path, object] = {}
@@ -113,12 +128,8 @@ class Installed:
         )
 
 
-class MatlabFunction:
-    """After a call, `account` has the columns of its row that only the wrapper knows.
-
-    While `watchful`, Octave looks out for what MATLAB would do otherwise, which slows it.
-    """
-
+class MatlabFunction(MayBeInterpreted):
+    advice_in_its_language, declines_as_it_runs = ADVICE, True
     outputs: ClassVar[tuple[str, ...]]
     header: ClassVar[Header]
     runtime: ClassVar[Runtime]
@@ -134,7 +145,7 @@ class MatlabFunction:
             self.options[name] = (
                 option_value(value) if isinstance(value, str) and not is_text else value
             )
-        self.account: dict[str, Any] = {}
+        self.interpreter_columns: dict[str, Any] = {}
         for name in self.options.keys() & self.fields():
             raise InputError(
                 f"{name} cannot be an option, since it is a field of its argument already"
@@ -144,8 +155,15 @@ class MatlabFunction:
         """Those of its argument that no option may take the place of."""
         raise NotImplementedError
 
+    def watch_interpreter(self) -> None:
+        self.watchful = True
+
     @classmethod
-    def start(cls) -> tuple[Installed, Interpreter]:
+    def unlisted_folders(cls) -> str | None:
+        return cls.start_interpreter()[0].any_strays()
+
+    @classmethod
+    def start_interpreter(cls) -> tuple[Installed, Interpreter]:
         cls._installed = cls._installed or Installed(cls.locate(), cls.runtime)
         return cls._installed, cls._installed.interpreter()
 
@@ -160,25 +178,25 @@ class MatlabFunction:
             ),
             "watchful": self.watchful,
         }
-        installed, interpreter = self.start()
+        installed, interpreter = self.start_interpreter()
         # Until it answers: if it dies, the one that takes its place has to be warmed up.
-        self.account = {"interpreter": interpreter.version, "cold": True}
+        self.interpreter_columns = {"interpreter": interpreter.version, "cold": True}
         reply = interpreter.call(request | installed.forgetting)
         while _edited(installed.own):  # The run goes on with a copy of what it began with.
             _interpreters.clear()
             type(self)._installed = None
-            installed, interpreter = self.start()
+            installed, interpreter = self.start_interpreter()
             reply = interpreter.call(request | installed.forgetting)
         if time.monotonic() > installed.looked + 1:
             if _edited(installed.tools):
                 raise InputError("a toolbox was edited during the run; run the same command again")
             installed.looked = time.monotonic()
-        self.account = {
+        self.interpreter_columns = {
             "interpreter": interpreter.version,
             "warning": installed.warning(text_of(reply["said"])),
         }
         if strays := installed.strays(interpreter, text_of(reply["added"])):
-            self.account["unlisted"] = strays
+            self.interpreter_columns["unlisted"] = strays
         if "message" in reply:
             raise _failure(reply, installed.own)
         return reply

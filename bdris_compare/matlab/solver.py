@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compatibility import EARLIER_WORDS, LATER_FIELDS
 from ..files.contents.solutions import surface_from_matlab
 from ..model.cases import Architecture, Case, Mode
 from ..model.channels import ChannelModel, Channels
@@ -12,13 +13,10 @@ from ..model.fading import trial_of
 from ..model.objective import objectives
 from ..model.problem import Problem
 from ..model.solution import Solution
-from ..model.solver import WORDS, Solver
+from ..model.solver import Solver
 from ..optim.building_blocks import best_precoder
 from .function import MatlabFunction
 from .interpreter import as_bytes, as_cells
-
-LATER_FIELDS = {"objective_options", "extra_streams", "min_sinr"}
-"""A function that came before these may have options of their names, which then win."""
 
 
 def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
@@ -67,9 +65,6 @@ def matlab_value(value: Any) -> Any:
 
 SMALLEST = Problem(Case(Mode.REFLECTIVE, Architecture.SINGLE), [[1]], [[1]], 1, 1, 1)
 
-EARLIER_WORDS = {*WORDS, "received-power", "channel-gain"} - {"any-objective", "min-sinr"}
-"""A function with only these has no use for the later fields."""
-
 
 class MatlabSolver(MatlabFunction, Solver):
     outputs = ("W", "Phi_r", "Phi_t", "history")
@@ -88,7 +83,10 @@ class MatlabSolver(MatlabFunction, Solver):
             began = time.perf_counter()
             precoder = best_precoder(problem, **surface)
             seconds += time.perf_counter() - began
-        self.account |= {"runtime_s": seconds, "precoder": "best_precoder" if lent else None}
+        self.interpreter_columns |= {
+            "runtime_s": seconds,
+            "precoder": "best_precoder" if lent else None,
+        }
         history = reply.get("history", np.zeros(0)).real.ravel().tolist()
         return Solution(precoder, history=history, **surface)  # type: ignore[arg-type]
 

@@ -3,12 +3,38 @@
 import copy
 import functools
 from collections.abc import Mapping
-from typing import Any, Generic, TypeVar
+from types import MappingProxyType
+from typing import Any, ClassVar, Generic, TypeVar
 
+from ..compatibility import NamedText
 from .errors import InputError, listing, nearest
 from .options import checked_options, choice_text, option_defaults, parse_choice, typed_options
 
 Base = TypeVar("Base")
+
+
+class MayBeInterpreted:
+    """What the harness asks of a plugin's class. Only one that wraps a .m function has answers."""
+
+    interpreter_columns: Mapping[str, Any] = MappingProxyType({})
+    """Those of a call's row that only the interpreter knows."""
+
+    advice_in_its_language: ClassVar[Mapping[str, str]] = {}
+    """For `check`, in place of that for Python."""
+
+    declines_as_it_runs: ClassVar[bool] = False
+
+    @classmethod
+    def start_interpreter(cls) -> Any:
+        """Outside any time limit, also after a crash."""
+
+    @classmethod
+    def unlisted_folders(cls) -> str | None:
+        """Those with code that its calls may have used, and that no digest covers."""
+        return None
+
+    def watch_interpreter(self) -> None:
+        """Have Octave look out for what MATLAB would do otherwise, which slows it."""
 
 
 class Catalogue(Generic[Base]):
@@ -20,7 +46,7 @@ class Catalogue(Generic[Base]):
 
     def add(self, name: str, cls: Any) -> None:
         self.classes[name] = cls
-        if issubclass(cls, str):
+        if issubclass(cls, NamedText):
             cls.registered_name = name
 
     def has(self, name: str) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, adjoint, shape_text
 from .cases import Case, Mode
-from .catalogue import Catalogue
+from .catalogue import Catalogue, MayBeInterpreted
 from .errors import Fatal, InputError, one_line
 from .objective import place
 from .problem import Problem, per_user, users_in
@@ -72,7 +72,7 @@ class Channels:
         )
 
 
-class ChannelModel(ABC):
+class ChannelModel(MayBeInterpreted, ABC):
     """A source of draws, chosen by `--fading`. Its options are its dataclass fields."""
 
     randomness_advice: ClassVar[str] = "take its randomness from rng, and set no seed of its own"
@@ -98,7 +98,7 @@ def checked_draw(
 ) -> Channels:
     """The model's draw for the scenario `given`, with complex arrays of the right sizes."""
     name = f"channel model {scenario.fading!r}"
-    where = "" if hasattr(model, "header") else place(model.draw)
+    where = "" if model.advice_in_its_language else place(model.draw)
     try:
         with globals_seeded_by(rng):
             draw = model.draw(given, rng)

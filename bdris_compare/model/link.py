@@ -1,15 +1,12 @@
 """What the users receive from one design."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array, adjoint
 from .errors import InputError
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 NO_SINR = "a user with several antennas has no single SINR"
 
@@ -18,11 +15,12 @@ class Link:
     """A channel and a precoder, and what follows from them. Its arrays are read-only.
 
     Attributes:
+        problem: The Problem, with only the users that its mode serves.
         channel: E, with the row e_k for user k, under the true channels and hardware.
         precoder: W, in √watt. After the users' columns come the objective's extra streams.
     """
 
-    def __init__(self, problem: "Problem", channel: Array, precoder: Array) -> None:
+    def __init__(self, problem: Any, channel: Array, precoder: Array) -> None:
         self.problem = problem.objective.pinned_problem or problem
         self.channel, self.precoder = read_only(channel), read_only(precoder)
 

@@ -5,20 +5,18 @@ import re
 import traceback
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..compatibility import NamedText
 from .arrays import Array
 from .catalogue import Catalogue
 from .errors import InputError, one_line
 from .link import Link
 
-if TYPE_CHECKING:
-    from .problem import Problem
 
-
-class Objective(str, ABC):
+class Objective(NamedText, ABC):
     """A figure of merit in plain NumPy. Its options are its dataclass fields.
 
     It is also its own name, as text: `problem.objective == "sum-rate"`.
@@ -44,7 +42,6 @@ class Objective(str, ABC):
 
     # The rest is internal, and named so that no option is likely to take its place.
 
-    registered_name: ClassVar[str]
     result_column: ClassVar[str] = "objective_value"
     name_in_tables: ClassVar[str] = ""
     shown_in_decibels: ClassVar[str] = ""
@@ -52,31 +49,20 @@ class Objective(str, ABC):
     takes_weights: ClassVar[bool] = False
     keeps_to_budget: ClassVar[bool] = True
     fits_every_problem: ClassVar[bool] = False
-    pinned_problem: "Problem | None" = None
+    pinned_problem: Any = None
 
-    def __new__(cls, *_: Any, **__: Any) -> Self:
-        return super().__new__(cls, vars(cls).get("registered_name", cls.__name__))
-
-    def __init__(self) -> None:
-        pass
-
-    def __init_subclass__(cls) -> None:
-        # Or @dataclass would make it compare and hash by its fields.
-        for method in ("__eq__", "__hash__"):
-            setattr(cls, method, getattr(str, method))
-
-    def known_bound(self, problem: "Problem") -> float | None:
+    def known_bound(self, problem: Any) -> float | None:
         """A value that no feasible design beats, or None if none is known."""
         return None
 
-    def require_fitting(self, problem: "Problem") -> None:
+    def require_fitting(self, problem: Any) -> None:
         """Raise InputError if it has no meaning there."""
 
-    def row_scales(self, problem: "Problem") -> Array:
+    def row_scales(self, problem: Any) -> Array:
         """A factor for each user's rows of E that leaves the optimisers at unit power and noise."""
         return np.sqrt(problem.power / problem.noise)
 
-    def pinned_to(self, problem: "Problem") -> Self:
+    def pinned_to(self, problem: Any) -> Self:
         """A copy that still sees this `link.problem` while a solver works on a simpler one."""
         twin = copy.copy(self)
         vars(twin)["pinned_problem"] = self.pinned_problem or problem

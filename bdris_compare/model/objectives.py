@@ -1,13 +1,12 @@
 """The built-in objectives. Each also works with a last axis added to the link's arrays."""
 
-import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..compatibility import like_an_enum_member
 from .arrays import Array
 from .bounds import capacity_bound, norm_bound
 from .errors import InputError
@@ -16,44 +15,13 @@ from .objective import Objective, objectives
 from .problem import Problem
 
 
-class _NameAndMethod(str):
-    method: Callable[[Link], Any]
-
-    def __call__(self, link: Link) -> Any:
-        return self.method(link)
-
-
-def _also_the_name(method: Callable[[Any, Link], Any]) -> Any:
-    """Released plugins know these objectives as members of an enum, whose `value` is its text."""
-
-    def get(objective: Objective) -> _NameAndMethod:
-        both = _NameAndMethod(objective)
-        both.method = functools.partial(method, objective)
-        return both
-
-    return property(get)
-
-
-class _AlsoEnumMember(Objective):
-    """What else those plugins can read from such a member."""
-
-    fits_every_problem = True
-
-    @property
-    def name(self) -> str:
-        return self.upper().replace("-", "_")
-
-    @property
-    def column(self) -> str:
-        return self.result_column
-
-
-class SumRate(_AlsoEnumMember):
+@like_an_enum_member
+class SumRate(Objective):
     """Σ_k weight_k·rate_k."""
 
+    fits_every_problem = True
     unit, result_column, takes_weights = "bit/s/Hz", "sum_rate", True
 
-    @_also_the_name
     def value(self, link: Link) -> Any:
         return link.problem.weights @ link.rates
 
@@ -61,13 +29,14 @@ class SumRate(_AlsoEnumMember):
         return capacity_bound(problem)
 
 
-class ReceivedPower(_AlsoEnumMember):
+@like_an_enum_member
+class ReceivedPower(Objective):
     """Σ_k weight_k·‖E_k W‖²."""
 
+    fits_every_problem = True
     unit, shown_in_decibels, takes_weights = "W", "dBm", True
     result_column, name_in_tables = "received_power_w", "received power"
 
-    @_also_the_name
     def value(self, link: Link) -> Any:
         return (link.problem.weights * link.problem.noise) @ link.powers.sum(axis=1)
 
@@ -78,12 +47,13 @@ class ReceivedPower(_AlsoEnumMember):
         return np.sqrt(problem.power * problem.weights)
 
 
-class ChannelGain(_AlsoEnumMember):
+@like_an_enum_member
+class ChannelGain(Objective):
     """‖E‖², whatever W is."""
 
+    fits_every_problem = True
     result_column, name_in_tables, shown_in_decibels = "channel_gain", "channel gain", "dB"
 
-    @_also_the_name
     def value(self, link: Link) -> Any:
         return np.sum(abs(link.channel) ** 2, axis=(0, 1))
 

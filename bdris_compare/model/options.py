@@ -1,14 +1,13 @@
 """A plugin with its options, as a user writes it: `name[option=value,...]`."""
 
 import ast
-import functools
-import inspect
 import json
 import re
 import typing
 from collections.abc import Mapping
 from typing import Any
 
+from ..compatibility import signature_of
 from .errors import InputError, listing, one_line
 
 
@@ -57,14 +56,9 @@ def literal(text: str) -> Any:
         return text
 
 
-def _signature(cls: Any) -> inspect.Signature:
-    """An objective is text too, and the `__new__` of that takes anything."""
-    return inspect.signature(functools.partial(cls.__init__, "") if issubclass(cls, str) else cls)
-
-
 def option_defaults(cls: type) -> dict[str, Any]:
     """Each option's default, or `inspect.Parameter.empty` where it has none."""
-    parameters = _signature(cls).parameters.values()
+    parameters = signature_of(cls).parameters.values()
     return {
         p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
     }
@@ -84,7 +78,7 @@ def typed_options(
     except Exception:  # An annotation that names something not importable.
         hints = {}
     typed = dict(options)
-    takes_any = len(_signature(cls).parameters) > len(known)
+    takes_any = len(signature_of(cls).parameters) > len(known)
     for key, value in options.items():
         if key not in known and not takes_any:
             choices = f"use {listing(known)}" if known else "it has none"
@@ -106,7 +100,7 @@ def checked_options(
     typed = typed_options(name, cls, options, noun)
     try:
         recorded: dict[str, Any] = json.loads(json.dumps(dict(options), sort_keys=True))
-        _signature(cls).bind(**typed)
+        signature_of(cls).bind(**typed)
         # A solver's constructor that fails without options is its own fault, and costs rows.
         if options or noun != "solver":
             cls(**typed)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .catalogue import Catalogue
+from .catalogue import Catalogue, MayBeInterpreted
 from .errors import InputError, listing
 from .objective import objectives
 from .problem import Problem
@@ -30,7 +30,7 @@ The last two change only the score: a solver without them is given ideal hardwar
 """
 
 
-class Solver(ABC):
+class Solver(MayBeInterpreted, ABC):
     """An algorithm. Its options are its dataclass fields, or the arguments of its `__init__`.
 
     A study makes a new instance for every solve, and does the scoring itself.

@@ -15,12 +15,10 @@ from typing import Any
 import cloudpickle
 
 from ..files.disk.paths import base_name
-from ..matlab.interpreter import find_program, kind_of
-from ..matlab.source import header_of
 from ..model.catalogue import Catalogue
 from ..model.errors import InputError, one_line
 from ..model.solver import solvers
-from .data import Data, matlab_data, python_data, texts_in
+from .data import Data, python_data, texts_in
 from .files import Plugin, origins
 from .registry import CATALOGUES, Entry, solver_class, source_file
 from .sources import (
@@ -131,6 +129,11 @@ class Code:
         """Whether it runs none of the user's code."""
         return is_ours(self.module) and self.objective is None
 
+    @property
+    def is_tracked(self) -> bool:
+        """Whether a worker watches what it opens, and restores its state."""
+        return not self.is_built_in and (self.plugin is None or self.plugin.is_python)
+
     def serving(self, objective: "Code | None") -> "Code":
         if objective is None:
             return self
@@ -146,9 +149,7 @@ class Code:
         parts = [framework_digest()]
         if self.plugin:
             sources = self.plugin.reach()
-            if self.plugin.is_matlab:  # The two differ in speed and in their random numbers.
-                parts.append(kind_of(self.plugin.runtime.interpreter))
-                parts.append(base_name(self.plugin.runtime.startup))
+            parts += self.plugin.digest_parts()
         elif self.module:
             sources = module_sources(self.module)
         else:
@@ -168,17 +169,12 @@ class Code:
         """With the files that it may read under these options."""
         if is_ours(self.module):
             return self
-        if self.plugin and self.plugin.is_matlab:
-            header = header_of(self.plugin.name, self.plugin.sources[self.plugin.name])
-            named = texts_in(header.options | options)
-            return replace(
-                self, data=matlab_data(Path(self.plugin.path), self.plugin.runtime, named)
-            )
+        if self.plugin:
+            return replace(self, data=self.plugin.data(options, self.paths, self.libraries))
         named = texts_in(options)
         if self.pickled and not self.module:
             named += texts_in([argument for _, argument, _ in pickletools.genops(self.pickled)])
-        home = Path(self.plugin.path).parent if self.plugin else None
-        return replace(self, data=python_data(self.paths, self.libraries, named, home))
+        return replace(self, data=python_data(self.paths, self.libraries, named, None))
 
     def with_data_digest(self) -> str:
         """Of the code and of its data as they are now."""
@@ -191,8 +187,8 @@ class Code:
 
     def require_interpreter(self) -> None:
         """Refuse a .m solver that nothing on this machine can run."""
-        if self.plugin and self.plugin.is_matlab:
-            find_program(self.plugin.runtime.interpreter)
+        if self.plugin:
+            self.plugin.require_interpreter()
 
     def restore(self) -> Any:
         """The class, provided that this machine's code is what the run began with."""

@@ -10,16 +10,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar
 
 from ..files.disk.paths import base_name, scratch_folder, user_path
 from ..matlab import source
 from ..matlab.function import class_of
-from ..matlab.interpreter import Runtime, find_program
+from ..matlab.interpreter import Runtime, find_program, kind_of
 from ..matlab.solver import MatlabModel, MatlabSolver
 from ..model.channels import channel_models
 from ..model.errors import InputError
 from ..model.solver import solvers
 from . import registry
+from .data import Data, matlab_data, python_data, texts_in
 from .registry import Entry
 from .sources import Sources
 
@@ -31,64 +34,60 @@ _copies: dict[str, tempfile.TemporaryDirectory[str]] = {}
 
 @dataclass(frozen=True)
 class Plugin:
-    """A file, and the sources of it and of the modules beside it that it imports.
-
-    `runtime` is how a .m file is to be run. With `gives_channels`, its function is a channel model
-    whatever its outputs are called.
-    """
+    """A Python file, and the sources of it and of the modules beside it that it imports."""
 
     path: str
     sources: dict[str, str]
-    runtime: Runtime = Runtime()  # noqa: RUF009
-    gives_channels: bool = False
+    runtime: Any = None
+    is_python: ClassVar[bool] = True
 
-    @classmethod
-    def read(cls, file: str | Path) -> "Plugin":
+    @staticmethod
+    def of(path: str, sources: dict[str, str]) -> "Plugin":
+        return (MatlabPlugin if path.endswith(".m") else Plugin)(path, sources)
+
+    @staticmethod
+    def read(file: str | Path) -> "Plugin":
         path = user_path(file).resolve()
         if not path.is_file():
             raise InputError(f"plugin {file} is not a file")
         with registry.importing(str(file)):
             near = [p for p in _reach(path).files if p.is_relative_to(path.parent)]
             texts = [p for p in sorted(near) if p == path or p.suffix in (".py", ".m")]
-            return cls(str(path), {p.relative_to(path.parent).as_posix(): _text(p) for p in texts})
+            return Plugin.of(
+                str(path), {p.relative_to(path.parent).as_posix(): _text(p) for p in texts}
+            )
 
     @property
     def name(self) -> str:
         """The file's own key in `sources`."""
-        return (
-            Path(self.path).name if Path(self.path).name in self.sources else base_name(self.path)
-        )
+        own = Path(self.path).name
+        return own if own in self.sources else base_name(self.path)
 
     def reach(self) -> Sources:
         """The sources, and the user's modules elsewhere that they import."""
-        sources = _reach(self._on_disk())
-        if self.is_matlab:
-            for toolbox in self.runtime.toolboxes:
-                if not Path(toolbox).is_dir():
-                    raise InputError(f"--matlab-path {toolbox} is not a folder")
-            if self.runtime.startup and not Path(self.runtime.startup).is_file():
-                raise InputError(f"--matlab-startup {self.runtime.startup} is not a file")
-            sources.files |= source.library_files(self.runtime)
-        return sources
+        return _reach(self._on_disk())
 
-    @property
-    def is_matlab(self) -> bool:
-        return self.path.endswith(".m")
+    def digest_parts(self) -> list[str]:
+        """What else its results depend on."""
+        return []
+
+    def data(
+        self, options: dict[str, Any], files: Iterable[Path], libraries: Iterable[str]
+    ) -> Data:
+        return python_data(files, libraries, texts_in(options), Path(self.path).parent)
 
     def run_by(
         self, interpreter: str | None, toolboxes: Iterable[str | Path], startup: str | Path | None
     ) -> "Plugin":
-        """With whichever of these are given. An interpreter that is left open is settled here."""
-        if not self.is_matlab:
-            return self
-        interpreter = interpreter or self.runtime.interpreter
-        with suppress(InputError):  # It may be needed only on a cluster, or not at all.
-            interpreter = interpreter or find_program().kind
-        folders = tuple(str(user_path(folder).resolve()) for folder in toolboxes)
-        script = str(user_path(startup).resolve()) if startup else self.runtime.startup
-        return replace(
-            self, runtime=Runtime(interpreter, folders or self.runtime.toolboxes, script)
-        )
+        """The same with whichever of these are given, if it has a use for them."""
+        return self
+
+    def require_interpreter(self) -> None:
+        """Refuse it if nothing on this machine can run it."""
+
+    def as_channel_model(self) -> "Plugin | None":
+        """The same as one, if its file leaves its kind open."""
+        return None
 
     def load(self) -> list[Entry]:
         """Run the file, in place of any earlier version of it. Returns what it registers."""
@@ -102,22 +101,9 @@ class Plugin:
                 del entry.catalogue.classes[entry.name]
                 origins.pop(entry, None)
         before = registry.entries()
-        module = sys.modules[module_name] = type(sys)(module_name)
+        module = sys.modules[module_name] = ModuleType(module_name)
         module.__file__ = str(path := self._on_disk())
-        if self.is_matlab:
-            header = source.header_of(self.name, self.sources[self.name])
-            base = MatlabModel if header.gives_channels or self.gives_channels else MatlabSolver
-            registry.register(header.name)(
-                class_of(base, header, self.runtime, self._on_disk, module_name)
-            )
-        else:
-            # As for a script, what lies beside the file is imported first.
-            sys.path[:] = [str(path.parent), *(p for p in sys.path if p != str(path.parent))]
-            _make_importable(module_name, path, self.sources[path.name])
-            with registry.importing(self.path):
-                exec(
-                    compile(self.sources[path.name], path, "exec", dont_inherit=True), vars(module)
-                )
+        self._run(module, path)
         found = [e for e, cls in registry.entries().items() if before.get(e) is not cls]
         # A helper module that registers classes does so only when it is first imported.
         found += [e for e, p in origins.items() if p.path == self.path and e not in found]
@@ -128,6 +114,13 @@ class Plugin:
             )
         origins.update(dict.fromkeys(found, self))
         return found
+
+    def _run(self, module: ModuleType, path: Path) -> None:
+        # As for a script, what lies beside the file is imported first.
+        sys.path[:] = [str(path.parent), *(p for p in sys.path if p != str(path.parent))]
+        _make_importable(module.__name__, path, text := self.sources[path.name])
+        with registry.importing(self.path):
+            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
 
     def _on_disk(self) -> Path:
         """The original file if it and its helpers are unchanged here, else a temporary copy."""
@@ -147,6 +140,58 @@ class Plugin:
             if not file.exists():
                 file.write_bytes(_encoded(name, text))
         return folder / self.name
+
+
+@dataclass(frozen=True)
+class MatlabPlugin(Plugin):
+    """A .m file. With `gives_channels` it is a channel model, whatever its outputs are called."""
+
+    runtime: Runtime = Runtime()  # noqa: RUF009
+    gives_channels: bool = False
+    is_python = False
+
+    def reach(self) -> Sources:
+        for toolbox in self.runtime.toolboxes:
+            if not Path(toolbox).is_dir():
+                raise InputError(f"--matlab-path {toolbox} is not a folder")
+        if self.runtime.startup and not Path(self.runtime.startup).is_file():
+            raise InputError(f"--matlab-startup {self.runtime.startup} is not a file")
+        return Sources(files=super().reach().files | source.library_files(self.runtime))
+
+    def digest_parts(self) -> list[str]:
+        """MATLAB and Octave differ in speed and in their random numbers."""
+        return [kind_of(self.runtime.interpreter), base_name(self.runtime.startup)]
+
+    def data(
+        self, options: dict[str, Any], files: Iterable[Path], libraries: Iterable[str]
+    ) -> Data:
+        header = source.header_of(self.name, self.sources[self.name])
+        return matlab_data(Path(self.path), self.runtime, texts_in(header.options | options))
+
+    def run_by(
+        self, interpreter: str | None, toolboxes: Iterable[str | Path], startup: str | Path | None
+    ) -> Plugin:
+        """An interpreter that is left open is settled here."""
+        interpreter = interpreter or self.runtime.interpreter
+        with suppress(InputError):  # It may be needed only on a cluster, or not at all.
+            interpreter = interpreter or find_program().kind
+        folders = tuple(str(user_path(folder).resolve()) for folder in toolboxes)
+        script = str(user_path(startup).resolve()) if startup else self.runtime.startup
+        return replace(
+            self, runtime=Runtime(interpreter, folders or self.runtime.toolboxes, script)
+        )
+
+    def require_interpreter(self) -> None:
+        find_program(self.runtime.interpreter)
+
+    def as_channel_model(self) -> Plugin:
+        return replace(self, gives_channels=True)
+
+    def _run(self, module: ModuleType, path: Path) -> None:
+        header = source.header_of(self.name, self.sources[self.name])
+        base = MatlabModel if header.gives_channels or self.gives_channels else MatlabSolver
+        function = class_of(base, header, self.runtime, self._on_disk, module.__name__)
+        registry.register(header.name)(function)
 
 
 def _make_importable(module_name: str, path: Path, text: str) -> None:
@@ -175,14 +220,14 @@ def _reach(path: Path) -> Sources:
 def load_as_channel_model(name: str) -> None:
     """A .m function that is chosen as a channel model is one, unless another model has the name."""
     plugin = origins.get(Entry(solvers, name))
-    if plugin and plugin.is_matlab and not channel_models.has(name):
-        replace(plugin, gives_channels=True).load()
+    if plugin and not channel_models.has(name) and (model := plugin.as_channel_model()):
+        model.load()
 
 
 def require_distinct_helpers(plugins: Iterable[Plugin]) -> None:
     """Python imports a module name once, so one plugin would silently run the other's helper."""
     seen: dict[str, Plugin] = {}
-    for plugin in (plugin for plugin in plugins if not plugin.is_matlab):
+    for plugin in (plugin for plugin in plugins if plugin.is_python):
         for name, text in plugin.sources.items():
             if name != plugin.name and seen.setdefault(name, plugin).sources[name] != text:
                 raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..compatibility import FIRST_SOLVERS
 from ..model.errors import InputError, counted, listing
 from ..model.options import labelled
 from .statistics.measures import measure_of
@@ -110,23 +111,10 @@ def families(frame: pd.DataFrame) -> dict[str, str]:
     return dict(zip(first["solver"], first.get("family", first["solver"]), strict=True))
 
 
-FIRST_RELEASE = {
-    "joint-lbfgs",
-    "manifold-cg",
-    "golden-section",
-    "sdr",
-    "random-phase",
-    "passive-mrt",
-    "two-stage",
-    "closed-form",
-}
-"""Its records do not say which solvers are built in."""
-
-
 def users_solvers(frame: pd.DataFrame) -> list[str]:
     """The labels of those that are not built in, and that took part."""
     record = record_of(frame)
-    built_in = record.get("built_in", FIRST_RELEASE)
+    built_in = record.get("built_in", FIRST_SOLVERS)
     ours = {choice["label"] for choice in record["study"]["solvers"] if choice["name"] in built_in}
     tried = families(frame[frame["status"] != "unsupported"])
     return [label for label, family in tried.items() if family not in ours]

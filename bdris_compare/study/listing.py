@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from ..experiment.settings.scenario import CATALOGUES
 from ..experiment.settings.studyfile import bundled_studies
 from ..harness.check import probes
-from ..matlab.solver import MatlabSolver
 from ..messages import terminal
 from ..model.cases import Architecture, Mode
 from ..model.errors import listing, one_line
@@ -71,11 +70,7 @@ def _cases(cls: type[Solver]) -> str:
     modes = [mode for mode in Mode if any(case.mode == mode for case in accepted)]
     kinds = [kind for kind in Architecture if any(case.architecture == kind for case in accepted)]
     if len(accepted) == 9:
-        text = (
-            "all nine, unless it declines as it runs"
-            if issubclass(cls, MatlabSolver)
-            else "all nine"
-        )
+        text = "all nine, unless it declines as it runs" if cls.declines_as_it_runs else "all nine"
     elif accepted and len(accepted) == len(modes) * len(kinds):
         text = f"{', '.join(modes)} × {', '.join(kinds)}"
     else:

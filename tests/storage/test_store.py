@@ -1,4 +1,5 @@
 import json
+import pickle
 import shutil
 import sqlite3
 from contextlib import closing
@@ -164,3 +165,12 @@ def test_a_run_of_the_nine_cases_is_still_stored_as_version_1():
     assert now["study"].keys() == then["study"].keys()
     columns = list(pd.read_csv(DATA / "format-1/results/results.csv"))
     assert bc.format_table(frame[columns]) == bc.format_table(frame)
+
+
+def test_objects_that_a_release_pickled_still_load_and_score_the_same():
+    kept = pickle.loads((DATA / "format-3/objects.pickle").read_bytes())
+    assert kept["public"] == {name: getattr(bc, name) for name in kept["public"]}
+    for problem in (kept["problem"], kept["scenario"].problem("hybrid", "group")):
+        score = bc.evaluate(problem, kept["solution"])
+        assert score.objective_value == pytest.approx(kept["score"].objective_value, rel=1e-12)
+    assert kept["circuit"] == kept["plain"].circuit

@@ -51,7 +51,7 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "sweep": {key: _distinct([v[key] for v in values]) for key in study.sweep}
         | dict(setup.solver_sweep),
     }
-    runtimes = [plugin.runtime for plugin in plan.plugins if plugin.is_matlab]
+    runtimes = [plugin.runtime for plugin in plan.plugins if plugin.runtime]
     if setup.file and not study.channels:  # What a study says of its file is not about these.
         settings |= {"draw_axis": None, "users_as": None, "direct_as": None}
         for role in study.link_variables:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from ...compatibility import SECOND_FORMAT_OBJECTIVES
 from ...model.arrays import complex_normal
 from ...model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_divisor
 from ...model.catalogue import Catalogue
@@ -80,7 +81,6 @@ LATER_KEYS = {
 }
 """These are stored only where they are set, and then need this format version of the store."""
 
-SECOND_FORMAT_OBJECTIVES = ("sum-rate", "received-power", "channel-gain")
 
 CATALOGUES: dict[str, Catalogue[Any]] = {"objective": objectives, "fading": channel_models}
 """The settings that name a class. Its options can be swept, as KEY.OPTION."""

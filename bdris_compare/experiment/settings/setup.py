@@ -193,8 +193,10 @@ def _models(study: Study, points: list[Scenario]) -> tuple[Code, ...]:
 
 def code_of(entry: Entry, study: Study) -> Code:
     """A .m file is run as the study says."""
-    if (plugin := origins.get(entry)) and plugin.is_matlab:
-        plugin.run_by(study.interpreter, study.matlab_path, study.matlab_startup).load()
+    if plugin := origins.get(entry):
+        chosen = plugin.run_by(study.interpreter, study.matlab_path, study.matlab_startup)
+        if chosen is not plugin:
+            chosen.load()
     return Code.of(entry.name, entry.catalogue)
 
 

@@ -38,7 +38,7 @@ class StudyFile:
 
     @property
     def recorded_plugins(self) -> list[Plugin]:
-        return [Plugin(item["path"], item["sources"]) for item in self.record.get("plugins", [])]
+        return [Plugin.of(item["path"], item["sources"]) for item in self.record.get("plugins", [])]
 
 
 def bundled_studies() -> dict[str, Path]:

@@ -22,14 +22,35 @@ from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.options import checked_options, parse_choice
 from ...model.scoring import VIOLATION_PARTS
 from ...model.solver import TrainedSolver, require_known_words, understood
-from ...optim.convention_checks import DRAWS, Hint, hint_text, settled_hint
+from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ...plugins.code import Code
 from ...plugins.registry import solver_class
-from . import advice, probes
+from . import probes
 from .observation import observe
 from .probes import EDGES, SMALL
 
 TRAINING_DRAWS = 64
+
+ADVICE = {
+    "units": "Scale to unit power and unit noise first, so that no tolerance, step or regulariser "
+    "is in watts.",
+    "standing": "Check the conjugates (user k sees h_k^H Φ G) and the sign of the gradient.",
+    "conventions": f"Return the design so that {CONVENTIONS}.",
+    "comparisons": "Until then, its results under Octave may be far from those under MATLAB.",
+    "accuracy": "Project the surface onto its constraint as the last step, or compare with "
+    "--repair, which does that for you.",
+    "feasible": "Return W (NxK) with |W|^2 <= problem.power, and blocks of problem.group_size "
+    "with Φr^H Φr + Φt^H Φt = I and nothing on a side that the mode forbids; or decline the case "
+    "in supports().",
+    "overshoot": "W passes the power budget. End with W *= min(1, np.sqrt(problem.power) / "
+    "np.linalg.norm(W)), or compare with --repair, which does that for you.",
+    "repeatable": "Something differs between two solves of one problem. Keep no state between "
+    "solves, let nothing depend on the clock, and draw random numbers from the rng argument.",
+    "input left alone": "Copy an array of the problem before changing it: h = h.copy().",
+    "edge sizes": "Take every size from the problem and do not squeeze axes of length 1; or "
+    "decline such sizes in supports().",
+}
+"""How to fix each fault."""
 
 
 class Finding(NamedTuple):
@@ -76,8 +97,7 @@ class _Examination:
         self.altered: list[str] = []
         self.learns = issubclass(solver_class(self.code.name), TrainedSolver)
         self.trainings: dict[object, Row] = {}
-        is_matlab = self.code.plugin and self.code.plugin.is_matlab
-        self.advice = advice.MATLAB if is_matlab else advice.PYTHON
+        self.advice = {**ADVICE, **solver_class(self.code.name).advice_in_its_language}
 
     def findings(self) -> list[Finding]:
         points: dict[str, Callable[[], tuple[str, str]]] = {

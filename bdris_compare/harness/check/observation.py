@@ -9,7 +9,6 @@ import numpy as np
 from ...execution import worker
 from ...execution.job import Job, Row, error_row, hint_columns, judged_row, score_row
 from ...execution.tracking import state
-from ...matlab.solver import MatlabSolver
 from ...model.bounds import upper_bound
 from ...model.solver import as_posed, refusal
 
@@ -29,16 +28,14 @@ def observe(job: Job, seconds: float) -> Row:
             before = pickle.dumps(given := copy.deepcopy(as_posed(solver, problem)))
             if reason := refusal(solver, given):
                 return {"status": "unsupported", "reason": reason}
-            if isinstance(solver, MatlabSolver):
-                solver.watchful = True
+            solver.watch_interpreter()
             solution = solver.solve(given, np.random.default_rng(job.trial))
         row = score_row(job, problem, solution)
         if row["status"] == "infeasible" and row["violation"] < SLIGHT:
             row = judged_row(replace(job, repair=True), problem, solution, problem)
         if row["status"] == "ok":
             row |= hint_columns(job, solver, as_posed(solver, problem), solution)
-        if isinstance(solver, MatlabSolver):
-            row["warning"] = solver.account["warning"]
+        row["warning"] = solver.interpreter_columns.get("warning")
         if "objective_value" in row:  # A share of a bound has no unit, whatever the objective.
             bound = upper_bound(problem._changed(objective="sum-rate"))
             row["share"] = row["sum_rate"] / bound if bound else 0.0

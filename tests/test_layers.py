@@ -1,6 +1,7 @@
 """The folders of the package form layers, which docs/development.md lists."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 import tomllib
@@ -9,7 +10,7 @@ from support import ROOT
 
 PACKAGE = ROOT / "bdris_compare"
 LAYOUT = (ROOT / "docs/development.md").read_text().split("## Compatibility")[0]
-ROOMS = re.findall(r"^\| `([\w/]+)", LAYOUT, re.M)
+LAYERS = re.findall(r"^\| `([\w/]+)", LAYOUT, re.M)
 
 
 def imported(path):
@@ -26,21 +27,21 @@ def imported(path):
 def test_imports_run_one_way_between_the_folders_and_never_reach_a_solver():
     paths = set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}
     for path in paths:
-        room = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        below = ROOMS[: ROOMS.index(room) + 1]
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        below = LAYERS[: LAYERS.index(layer) + 1]
         for name in imported(path):
             if name.startswith("bdris_"):
                 assert name.split(".")[:2] in [["bdris_compare", other] for other in below], path
-    assert len(paths) > len(ROOMS) > 8
+    assert len(paths) > len(LAYERS) > 8
 
 
 def test_imports_run_one_way_between_the_folders_within_a_folder():
-    inner = [room for room in ROOMS if "/" in room]
+    inner = [layer for layer in LAYERS if "/" in layer]
     assert set(inner) == {
         path.parent.relative_to(PACKAGE).as_posix() for path in PACKAGE.glob("*/*/__init__.py")
     }
-    for place, room in enumerate(inner):
-        for path in (PACKAGE / room).glob("*.py"):
+    for place, layer in enumerate(inner):
+        for path in (PACKAGE / layer).glob("*.py"):
             used = {"/".join(name.split(".")[1:3]) for name in imported(path)}
             assert not used & set(inner[place + 1 :]), path
 
@@ -51,3 +52,15 @@ def test_every_folder_is_installed():
     assert "packages" not in settings
     for top in settings["package-dir"].values():
         assert all((path.parent / "__init__.py").exists() for path in (ROOT / top).rglob("*.py"))
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+    graph = {
+        name: {part for full in imported(path) for part in (full, full.rpartition(".")[0])}
+        & modules.keys()
+        for name, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
