@@ -66,7 +66,7 @@ def _notes(frames: Mapping[str, pd.DataFrame], scores: Mapping[str, Any]) -> lis
         notes.append(f"{name} was trained for {seconds:,.0f} s in all, off the clock.")
     if len(frames) < len(TRACKS):
         notes.append(f"Only {listing(frames, 'and')} ran, so this is not the suite's score.")
-    return [*notes, *remarks(rows), PUBLIC]
+    return [*notes, *remarks(rows, of_means=False), PUBLIC]
 
 
 def format_scores(board: Mapping[str, Any], style: str) -> str:

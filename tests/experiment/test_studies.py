@@ -1,10 +1,11 @@
 from pathlib import Path
 
 import pytest
-from support import DATA, in_process, numbers, plugin
+from support import DATA, ROOT, in_process, numbers, plugin
 
-from bdris_compare import InputError, load_results, run_study
+from bdris_compare import InputError, Scenario, load_results, run_study
 from bdris_compare.experiment.settings.setup import resolve
+from bdris_compare.experiment.settings.study import SETTINGS, Study
 from bdris_compare.experiment.settings.studyfile import bundled_studies, read_study
 from bdris_compare.harness.runner import make_plan
 
@@ -139,3 +140,15 @@ def test_a_swept_option_goes_with_the_solver_of_its_whole_name(solvers, kept):
     plan = make_plan(read_study("s.toml"), {"solvers": solvers})
     assert bool(plan.setup.solver_sweep) == kept
     assert len(plan.competitors) == (3 if kept else 1)
+
+
+def test_every_setting_is_declared_and_in_the_manual_and_a_scenarios_has_a_flag(capfd):
+    assert SETTINGS.keys() == {*Scenario.model_fields, *Study.model_fields}
+    page, listed = (
+        (ROOT / "docs/studies.md").read_text("utf-8"),
+        in_process(capfd, "table", "-h")[1],
+    )
+    for key, about in SETTINGS.items():
+        assert f"`{key}`" in page or f"`[{key}]`" in page or (about.section and not about.help), key
+    for key in Scenario.model_fields:
+        assert f"--{key.replace('_', '-')} " in listed

@@ -28,11 +28,11 @@ def test_it_has_every_value_of_the_objective_the_fading_and_the_direct_link():
         "Static power & $0.01$~W",
         "Paths of a link & $3$",
         "Length of the direct link & $50$~m",
-        "Its path-loss exponent & $3.5$",
+        "Path-loss exponent of the direct link & $3.5$",
         "The direct link has Rayleigh fading.",
     ):
         assert fact in text
-    assert not re.search("Rician|system model|Groups", text)
+    assert not re.search("Rician|system model|groups", text)
 
 
 def test_a_sweep_reads_as_an_author_would_write_it():
@@ -78,4 +78,4 @@ def test_every_built_in_solver_has_one_sentence_that_cites_whole_sources():
 
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_runs_of_earlier_releases_get_it_too(version):
-    assert "Cells $M$ & " in methods(bc.load_results(DATA / f"format-{version}/results"))
+    assert "Number of cells $M$ & " in methods(bc.load_results(DATA / f"format-{version}/results"))

@@ -15,23 +15,9 @@ from ...plugins.sources import is_ours
 from ..draws.sanity_checks import counts_components
 from ..settings.scenario import CATALOGUES
 from ..settings.setup import Setup
+from ..settings.study import SETTINGS, Study
 from ..settings.studyfile import RECORD_FORMAT
 from .series import Plan
-
-TRAINING_KEYS = ("training_draws", "training_channels", "training_timeout")
-OPTIONAL_KEYS = (
-    "interpreter",
-    "matlab_path",
-    "baseline",
-    "certify",
-    "coupling",
-    "coupling_ghz",
-    "new_precoder",
-    "repair",
-    "matlab_startup",
-    "max_trials",
-    *TRAINING_KEYS,
-)
 
 
 def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
@@ -60,17 +46,15 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
     settings["matlab_startup"] = next((runtime.startup for runtime in runtimes), None)
     settings["matlab_path"] = _distinct([folder for r in runtimes for folder in r.toolboxes])
     # Whoever needs none of the later settings has a record that every release can repeat.
-    for key in OPTIONAL_KEYS:
-        if not settings[key]:
-            del settings[key]
+    later = {key: SETTINGS[key].since for key in Study.model_fields if SETTINGS[key].since > 1}
+    settings = {key: value for key, value in settings.items() if value or key not in later}
+    since = max(setup.store_format, *(later.get(key, 1) for key in settings))
     # Fitted to each size, or following the antennas of a file's users, these differ by point.
     for key in ("groups", "reflective_users", "transmissive_users"):
         if len({getattr(point, key) for point in setup.points}) > 1:
             settings.pop(key, None)
     return {
-        "format_version": RECORD_FORMAT
-        if setup.store_format >= 3 or settings.keys() & {"matlab_startup", *TRAINING_KEYS}
-        else 1,
+        "format_version": RECORD_FORMAT if since >= 3 else 1,
         "name": setup.source.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": settings,

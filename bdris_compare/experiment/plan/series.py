@@ -19,20 +19,11 @@ from ...plugins.files import require_distinct_helpers
 from ...plugins.sources import bound_digest, digest
 from ..draws.fingerprints import Fingerprints, name_of_draws, signature
 from ..draws.training import training_set
-from ..settings.scenario import LATER_KEYS
+from ..settings.scenario import LATER_KEYS, SCENARIO
 from ..settings.setup import Setup
 from .competitors import Competitor, file_competitor, require_distinct_labels, solver_competitors
 
-ALWAYS_SHOWN = (
-    "reciprocal",
-    "cells",
-    "antennas",
-    "reflective_users",
-    "transmissive_users",
-    "power_dbm",
-    "noise_dbm",
-    "fading",
-)
+ALWAYS_SHOWN = sorted((k for k in SCENARIO if SCENARIO[k].column), key=lambda k: SCENARIO[k].column)
 """The scenario's values that are columns of the results even when they are not swept."""
 
 

@@ -18,6 +18,7 @@ from ...model.fading import BUILT_IN_MODELS, draw_rng
 from ...model.objective import objective_of, objectives
 from ...model.problem import MAX_BITS, Problem
 from ...plugins.registry import known
+from .setting import setting, settings_of
 
 
 def _no_truth_value(value: object) -> object:
@@ -49,38 +50,14 @@ def one_of(catalogue: Catalogue[Any]) -> BeforeValidator:
 
 Whole = Annotated[int, BeforeValidator(_no_truth_value)]
 Real = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Several, OrNone = BeforeValidator(as_list), BeforeValidator(_none_as_text)
+Count = Annotated[Whole, Field(ge=1)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Metres = Annotated[Real, Field(ge=1e-3, le=1e9)]
 Exponent = Annotated[Real, Field(ge=0, le=10)]
 Users = Annotated[Whole, Field(ge=0, le=LIMITS["users"])]
 Siemens = Annotated[Real, Field(ge=-1e6, le=1e6)]
 Weight = Annotated[Real, Field(ge=0)]
-
-SIZE_KEYS = ("cells", "antennas", "reflective_users", "transmissive_users", "direct_link")
-FADING_KEYS = (
-    "fading",
-    "rician_factor_db",
-    "reference_loss_db",
-    "path_loss_exponent",
-    "bs_distance_m",
-    "user_distance_m",
-    "direct_path_loss_exponent",
-    "direct_distance_m",
-)
-
-LATER_KEYS = {
-    "user_antennas": 2,
-    "objective": 2,
-    "loss_ohm": 2,
-    "bits": 2,
-    "levels": 2,
-    "spacing": 2,
-    "csi_error_db": 2,
-    "structural_scattering": 3,
-    "min_sinr_db": 3,
-}
-"""These are stored only where they are set, and then need this format version of the store."""
-
 
 CATALOGUES: dict[str, Catalogue[Any]] = {"objective": objectives, "fading": channel_models}
 """The settings that name a class. Its options can be swept, as KEY.OPTION."""
@@ -96,38 +73,94 @@ class Scenario(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    cells: Annotated[Whole, Field(ge=1, le=LIMITS["cells"])] = 32
-    groups: Annotated[Whole, Field(ge=1)] = 8
-    group_size: Annotated[Whole, Field(ge=1)] | None = None
-    antennas: Annotated[Whole, Field(ge=1, le=LIMITS["antennas"])] = 4
-    reflective_users: Users = 2
-    transmissive_users: Users = 2
-    power_dbm: Decibels = 5.0
-    noise_dbm: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] = (-80.0,)
-    weights: Annotated[tuple[Weight, ...], BeforeValidator(as_list)] = (1.0,)
-    reciprocal: bool = False
-    fading: Annotated[str, one_of(channel_models)] = "rayleigh"
-    rician_factor_db: Decibels = 5.0
-    reference_loss_db: Decibels = 30.0
-    path_loss_exponent: Exponent = 2.2
-    bs_distance_m: Metres = 50.0
-    user_distance_m: Metres = 2.5
-    direct_link: bool = False
-    direct_path_loss_exponent: Exponent = 3.5
-    direct_distance_m: Metres = 50.0
-    user_antennas: Annotated[Whole, Field(ge=1, le=LIMITS["users"])] = 1
-    objective: Annotated[str, one_of(objectives)] = "sum-rate"
-    loss_ohm: Annotated[Real, Field(ge=0, le=1e6)] = 0.0
-    bits: Annotated[Whole, Field(ge=0, le=MAX_BITS)] = 0
-    levels: Annotated[
-        tuple[Siemens, ...], BeforeValidator(as_list), Field(max_length=2**MAX_BITS)
-    ] = ()
-    spacing: Annotated[
-        Annotated[Real, Field(ge=0.01, le=1e3)] | None, BeforeValidator(_none_as_text)
-    ] = None
-    csi_error_db: Annotated[Decibels | None, BeforeValidator(_none_as_text)] = None
-    structural_scattering: bool = False
-    min_sinr_db: Annotated[tuple[Decibels, ...], BeforeValidator(as_list)] = ()
+    # fmt: off
+    cells: Annotated[Whole, Field(ge=1, le=LIMITS["cells"])] = setting(
+        32, "system", "M", "Cells of the surface.",
+        label="number of cells $M$", short="M={}", role="size", column=2)
+    groups: Count = setting(
+        8, "system", "G", "Groups of the group architecture.",
+        label="number of groups $G$", short="{} groups")
+    group_size: Count | None = setting(
+        None, "system", "SIZE", "Cells in a group, in place of --groups.",
+        label="group size", unit="cells", short="groups of {}", off="the usual groups")
+    antennas: Annotated[Whole, Field(ge=1, le=LIMITS["antennas"])] = setting(
+        4, "system", "N", "Transmit antennas.",
+        label="number of antennas $N$", short="N={}", role="size", column=3)
+    reflective_users: Users = setting(
+        2, "system", "KR", "Users on the transmitter's side.",
+        label="number of reflective users $K_r$", short="Kr={}", role="size", column=4)
+    transmissive_users: Users = setting(
+        2, "system", "KT", "Users behind the surface.",
+        label="number of transmissive users $K_t$", short="Kt={}", role="size", column=5)
+    power_dbm: Decibels = setting(
+        5.0, "system", "DBM", "Transmit power.",
+        label="transmit power $P$", unit="dBm", short="P={} dBm", column=6)
+    noise_dbm: Annotated[tuple[Decibels, ...], Several] = setting(
+        (-80.0,), "system", "DBM,...", "Noise power, for all users or for each.",
+        label="noise power", unit="dBm", short="noise {} dBm", column=7)
+    weights: Annotated[tuple[Weight, ...], Several] = setting(
+        (1.0,), "system", "W,...", "Rate weight of each user, reflective ones first.",
+        label="weight of a user", short="weights {}")
+    fading: Annotated[str, one_of(channel_models)] = setting(
+        "rayleigh", "drawn", "NAME[OPTION=X]", "A channel model that `list` shows.",
+        role="fading", column=8)
+    rician_factor_db: Decibels = setting(
+        5.0, "drawn", "DB", "Line of sight over scattering.",
+        label="Rician factor", unit="dB", role="fading")
+    reference_loss_db: Decibels = setting(
+        30.0, "drawn", "DB", "Path loss at 1 m.",
+        label="path loss at 1 m", unit="dB", role="fading")
+    path_loss_exponent: Exponent = setting(
+        2.2, "drawn", "X", "To and from the surface.", label="path-loss exponent", role="fading")
+    bs_distance_m: Metres = setting(
+        50.0, "drawn", "M", "From the transmitter to the surface.",
+        label="distance from BS to surface", unit="m", role="fading")
+    user_distance_m: Metres = setting(
+        2.5, "drawn", "M", "From the surface to the users.",
+        label="distance from surface to users", unit="m", role="fading")
+    direct_link: bool = setting(
+        False, "drawn", "", "Draw a direct link too.",
+        label="direct link", short="direct link", off="no direct link", role="size")
+    direct_path_loss_exponent: Exponent = setting(
+        3.5, "drawn", "X", "Its exponent.",
+        label="path-loss exponent of the direct link", role="fading")
+    direct_distance_m: Metres = setting(
+        50.0, "drawn", "M", "Its length.",
+        label="length of the direct link", unit="m", role="fading")
+    reciprocal: bool = setting(
+        False, "system", "", "Require a symmetric scattering matrix.", column=1,
+        label="reciprocal surface", short="reciprocal surface", off="reciprocity not imposed")
+    user_antennas: Annotated[Whole, Field(ge=1, le=LIMITS["users"])] = setting(
+        1, "system", "R", "Antennas of each user.",
+        label="number of antennas of a user $R$", short="R={} antennas a user", since=2)
+    objective: Annotated[str, one_of(objectives)] = setting(
+        "sum-rate", "system", "NAME[OPTION=X]", "One of those that `list` shows.", since=2)
+    loss_ohm: Annotated[Real, Field(ge=0, le=1e6)] = setting(
+        0.0, "hardware", "OHM", "A resistance in series with each component.",
+        label="resistance of a component", unit=r"$\Omega$", short="loss {} ohm", since=2)
+    bits: Annotated[Whole, Field(ge=0, le=MAX_BITS)] = setting(
+        0, "hardware", "N", "Each component takes 2^N levels.  [any value]",
+        label="resolution of a component", unit="bits",
+        short="{}-bit levels", off="continuous values", since=2)
+    levels: Annotated[tuple[Siemens, ...], Several, Field(max_length=2**MAX_BITS)] = setting(
+        (), "hardware", "B,...", "Or these susceptances, in siemens.", since=2,
+        label="levels of a component", unit="S", short="levels {} S", off="continuous values")
+    spacing: Annotated[Annotated[Real, Field(ge=0.01, le=1e3)] | None, OrNone] = setting(
+        None, "hardware", "D", "Coupled dipoles, so many wavelengths apart.",
+        label="spacing of the dipoles", unit="wavelengths",
+        short="dipoles {} wavelengths apart", off="no coupling", since=2)
+    csi_error_db: Annotated[Decibels | None, OrNone] = setting(
+        None, "hardware", "DB", "Solvers see the channels with an error of this relative power.",
+        label="estimation error", unit="dB",
+        short="estimation error {} dB", off="no estimation error", since=2)
+    structural_scattering: bool = setting(
+        False, "hardware", "", "Reflective users see Phi_r - I.", label="structural scattering",
+        short="structural scattering", off="no structural scattering", since=3)
+    min_sinr_db: Annotated[tuple[Decibels, ...], Several] = setting(
+        (), "system", "DB,...", "The least SINR, for all users or for each.  [none]",
+        label="least SINR of a user", unit="dB",
+        short="SINR of at least {} dB", off="no SINR floor", since=3)
+    # fmt: on
 
     _coupling: Any = None
 
@@ -268,6 +301,13 @@ class Scenario(BaseModel):
             levels=self.levels,
             min_sinr=10 ** (np.array(self.min_sinr_db) / 10) if self.min_sinr_db else None,
         )
+
+
+SCENARIO = settings_of(Scenario)
+SIZE_KEYS, FADING_KEYS = (
+    [k for k in SCENARIO if SCENARIO[k].role == r] for r in ("size", "fading")
+)
+LATER_KEYS = {key: about.since for key, about in SCENARIO.items() if about.since > 1}
 
 
 def solver_rng(name: str, problem: Problem, trial: int, seed: int) -> np.random.Generator:

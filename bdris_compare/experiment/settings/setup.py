@@ -23,7 +23,7 @@ from ...plugins.registry import Entry
 from .overrides import merged_sweep, overridden, require_sweepable, take_auto, take_solver_sweep
 from .points import coupling_of, points_of, with_circuits
 from .scenario import CATALOGUES, FADING_KEYS, LATER_KEYS, SIZE_KEYS, Scenario
-from .study import KEYS, Spelling, Study, as_paths, require_known_keys, swept_options, validated
+from .study import SETTINGS, Spelling, Study, as_paths, require_known_keys, swept_options, validated
 from .studyfile import StudyFile
 from .trial_schedule import USUAL_CAP, trial_counts
 
@@ -120,7 +120,7 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
     """Overrides come first, then the study file, then the settings of an exported channel file."""
     if source.members:
         raise InputError(f"{source.name} is a collection; take one of {listing(source.members)}")
-    require_known_keys(overrides, KEYS, "the settings")
+    require_known_keys(overrides, SETTINGS, "the settings")
     overrides = {key: value for key, value in overrides.items() if value is not None}
 
     loaded = _load_plugins(source, overrides)

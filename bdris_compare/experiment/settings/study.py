@@ -14,7 +14,8 @@ from ...files.layout.notation import split_variables
 from ...model.cases import Architecture, Graph, Mode, architecture_of
 from ...model.errors import LIMITS, InputError, nearest, require_within
 from ...model.options import literal, parse_choice, split_list
-from .scenario import Real, Scenario, Whole, as_list, member_of
+from .scenario import SCENARIO, Real, Scenario, Several, Whole, as_list, member_of
+from .setting import setting, settings_of
 
 
 def sweep_values(value: Any) -> list[Any]:
@@ -121,8 +122,13 @@ def _file_name(value: Any) -> str:
     return str(value)
 
 
-_list, _lower = BeforeValidator(as_list), BeforeValidator(lambda v: v and str(v).strip().lower())
+_lower = BeforeValidator(lambda v: v and str(v).strip().lower())
 _some, _ordered = Field(min_length=1), AfterValidator(_in_order)
+Side = Annotated[Mode, member_of(Mode)]
+Kind = Annotated[Any, BeforeValidator(lambda name: architecture_of(name))]
+Paths = Annotated[tuple[str, ...], BeforeValidator(as_paths)]
+FileName = Annotated[str, BeforeValidator(_file_name)]
+Draws = Annotated[Whole, Field(ge=1, le=LIMITS["draws"])]
 Positive = Annotated[Real, Field(gt=0, le=1e8)]
 Orientation = Annotated[Literal["columns", "rows"] | None, _lower]
 FigureKind = Annotated[Literal["convergence", "runtime", "circuit"], _lower]
@@ -143,44 +149,90 @@ class Study(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    title: str = ""
-    modes: Annotated[tuple[Annotated[Mode, member_of(Mode)], ...], _some, _list, _ordered] = tuple(
-        Mode
-    )
-    architectures: Annotated[
-        tuple[Annotated[Any, BeforeValidator(lambda name: architecture_of(name))], ...],
-        _some,
-        _list,
-        _ordered,
-    ] = tuple(Architecture)
-    solvers: Annotated[tuple[SolverChoice, ...], BeforeValidator(solver_list)] | None = None
-    plugins: Annotated[tuple[str, ...], BeforeValidator(as_paths)] = ()
-    interpreter: Annotated[str, BeforeValidator(lambda path: str(path))] | None = None
-    matlab_path: Annotated[tuple[str, ...], BeforeValidator(as_paths)] = ()
-    matlab_startup: Annotated[str, BeforeValidator(_file_name)] | None = None
-    coupling: Annotated[str, BeforeValidator(_file_name)] | None = None
-    coupling_ghz: Positive | None = None
-    certify: bool = False
-    new_precoder: bool = False
-    repair: bool = False
-    training_draws: Annotated[Whole, Field(ge=1, le=LIMITS["draws"])] | None = None
-    training_channels: Annotated[tuple[str, ...], BeforeValidator(as_paths)] | None = None
-    training_timeout: Positive | None = None
-    baseline: str | None = None
-    solutions: Annotated[tuple[str, ...], BeforeValidator(as_paths)] = ()
-    trials: Annotated[Whole, Field(ge=1, le=LIMITS["draws"])] | None = None
-    max_trials: Annotated[Whole, Field(ge=1, le=LIMITS["draws"])] | None = None
-    seed: Annotated[Whole, Field(ge=0)] = 0
-    tolerance: Positive = 1e-6
-    timeout: Positive | None = None
-    memory_gb: Positive | None = None
-    channels: Annotated[tuple[str, ...], BeforeValidator(as_paths)] | None = None
-    variables: Annotated[dict[str, str], BeforeValidator(_variables)] = {}
-    draw_axis: Annotated[Literal["first", "last", "none"] | None, _lower] = None
-    users_as: Orientation = None
-    direct_as: Orientation = None
-    sweep: dict[str, Annotated[tuple[Any, ...], _some, BeforeValidator(sweep_values)]] = {}
-    figure: FigureKind | None = None
+    # fmt: off
+    title: str = setting("", role="prose")
+    solvers: Annotated[tuple[SolverChoice, ...], BeforeValidator(solver_list)] | None = setting(
+        None, "compare", "A,B[OPTION=X]", "Solvers and their options.  [all]", "solving",
+        role="prose")
+    plugins: Paths = setting(
+        (), "compare", "FILE", "Your solvers, objectives or channel models, in a .py or .m file.",
+        "plugins", repeatable=True, role="code")
+    modes: Annotated[tuple[Side, ...], _some, Several, _ordered] = setting(
+        tuple(Mode), "compare", "A,B", "Of reflective, transmissive, hybrid.  [all]", role="prose")
+    architectures: Annotated[tuple[Kind, ...], _some, Several, _ordered] = setting(
+        tuple(Architecture), "compare", "A,B",
+        "Of single, group, full, and the graphs below.  [the three]", role="prose")
+    sweep: dict[str, Annotated[tuple[Any, ...], _some, BeforeValidator(sweep_values)]] = setting(
+        {}, "compare", "KEY=VALUES",
+        "Vary a setting or an option: power_dbm=0:5:20, sdr.starts=1,2,4. Repeatable.",
+        repeatable=True, role="prose")
+    channels: Paths | None = setting(
+        None, "own", "FILE", "Read the draws from a file; repeat it for a file a link.",
+        repeatable=True, label="channels from", role="data")
+    variables: Annotated[dict[str, str], BeforeValidator(_variables)] = setting(
+        {}, "own", "G=A:MNT,Hr=B:MKT",
+        "The file's name and axes for each link; `inspect` suggests them.",
+        repeatable=True, role="prose")
+    draw_axis: Annotated[Literal["first", "last", "none"] | None, _lower] = setting(
+        None, "own", "AXIS", role="prose")
+    users_as: Orientation = setting(None, "own", "WAY", role="prose")
+    direct_as: Orientation = setting(None, "own", "WAY", role="prose")
+    coupling: FileName | None = setting(
+        None, "hardware", "FILE", "Or the antennas' impedances: Touchstone, CSV, or a variable Z.",
+        label="coupling from", role="data", since=2)
+    coupling_ghz: Positive | None = setting(
+        None, "hardware", "GHZ", "The frequency to take from that file.",
+        label="frequency of the coupling", unit="GHz", since=2)
+    trials: Draws | None = setting(
+        None, "compare", "T", "Channel draws, or auto: as many as decide.  [10, or all of a file]",
+        label="channel draws")
+    max_trials: Draws | None = setting(
+        None, "compare", "T", "The cap of --trials auto.  [640]", "solving",
+        label="most channel draws", since=3)
+    seed: Annotated[Whole, Field(ge=0)] = setting(
+        0, "compare", "SEED", "Seed of the draws and of the solvers.", label="seed")
+    certify: bool = setting(
+        False, "compare", "", "Prove how much is left to gain, in each case.", "solving",
+        role="prose", since=2)
+    new_precoder: bool = setting(
+        False, "compare", "", "Score each surface with the best W for its real channel.", "solving",
+        role="prose", since=3)
+    repair: bool = setting(
+        False, "compare", "", "Score an infeasible design at the nearest feasible one.",
+        "executing", role="prose", since=3)
+    interpreter: Annotated[str, BeforeValidator(lambda path: str(path))] | None = setting(
+        None, "matlab", "NAME", "matlab, octave or a program's path.  [MATLAB if found]",
+        "interpreters", role="prose", since=2)
+    matlab_path: Paths = setting(
+        (), "matlab", "DIR", "A toolbox, with its subfolders; repeatable.", "interpreters",
+        repeatable=True, role="code", since=2)
+    matlab_startup: FileName | None = setting(
+        None, "matlab", "FILE", "A script to run once in each interpreter, as cvx_startup.m.",
+        "interpreters", role="code", since=3)
+    training_draws: Draws | None = setting(
+        None, "training", "T", "Draws to train on, never scored.  [1000]", "executing",
+        label="training draws", since=3)
+    training_channels: Paths | None = setting(
+        None, "training", "FILE", "Take them from a file; by default all.", "solving",
+        repeatable=True, label="training channels from", role="data", since=3)
+    training_timeout: Positive | None = setting(
+        None, "training", "SECONDS", "A hard limit on one training.  [none]", "executing",
+        label="time limit of a training", unit="s", since=3)
+    tolerance: Positive = setting(
+        1e-6, "running", "TOL", "The violation past which a solve is infeasible.", "solving",
+        label="tolerance of the constraints")
+    timeout: Positive | None = setting(
+        None, "running", "SECONDS", "A hard limit on one solve.  [none]", "executing",
+        label="time limit of a solve", unit="s")
+    memory_gb: Positive | None = setting(
+        None, "running", "GB", "A limit on one worker.  [until the machine is nearly full]",
+        "executing", label="memory limit of a solve", unit="GB")
+    baseline: str | None = setting(
+        None, "output", "SOLVER", "What differences are taken from.  [joint-lbfgs]", "display",
+        role="prose", since=2)
+    solutions: Paths = setting((), label="solutions from", role="data")
+    figure: FigureKind | None = setting(None, role="prose")
+    # fmt: on
 
     @property
     def rules(self) -> dict[str, bool]:
@@ -198,7 +250,12 @@ class Study(BaseModel):
         return self.variables.get("Z") or self.variables.get("z")
 
 
-KEYS = (*Study.model_fields, *Scenario.model_fields)
+SETTINGS = SCENARIO | settings_of(Study)
+DEFAULTS = dict(Scenario()) | dict(Study())
+
+
+def keys_with(role: str) -> list[str]:
+    return [key for key, about in SETTINGS.items() if about.role == role]
 
 
 def require_known_keys(given: Iterable[str], known: Any, where: str) -> None:

@@ -15,13 +15,12 @@ from ...files.formats.text import decoded
 from ...model.errors import InputError, listing, nearest
 from ...plugins.files import Plugin
 from .scenario import Scenario
-from .study import KEYS, plain_key, require_known_keys
+from .study import SETTINGS, keys_with, plain_key, require_known_keys
 
 STUDY_FORMAT = 1
 RECORD_FORMAT = 2
 """A record is of version 1 unless it has a key that the releases of that would pass over."""
 
-DATA_KEYS = ("channels", "training_channels", "solutions", "coupling")
 
 MAX_DEPTH = 32
 TOO_DEEP = f"its brackets or tables are nested more than {MAX_DEPTH} deep"
@@ -139,7 +138,7 @@ def _from_record(path: Path, record: dict[str, Any]) -> StudyFile:
         return next((str(file) for file in near if file.is_file()), name)
 
     record["checksums"] = {found(name): value for name, value in record["checksums"].items()}
-    for key in set(DATA_KEYS) & set(record["study"]):
+    for key in set(keys_with("data")) & set(record["study"]):
         record["study"][key] = found(record["study"][key])
     for kept in record.get("kept_draws", {}).values():
         kept["file"] = found(kept["file"])
@@ -154,12 +153,12 @@ def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
     if not version.replace(".", "", 1).isdecimal():
         raise InputError(f"format_version should be a number, not {version!r}")
     require_known_format(float(version), STUDY_FORMAT)
-    require_known_keys(settings, (*KEYS, "scenario", "studies", "format_version"), "the study")
+    require_known_keys(settings, (*SETTINGS, "scenario", "studies", "format_version"), "the study")
     for table in ("scenario", "sweep"):
         if not isinstance(settings.get(table, {}), dict):
             raise InputError(f"{table} should be a table; put its keys under [{table}]")
     scenario = _plain_keys(settings.pop("scenario", {}))
-    require_known_keys(scenario, KEYS, "[scenario]")
+    require_known_keys(scenario, SETTINGS, "[scenario]")
     if twice := set(scenario) & set(settings):
         raise InputError(f"{listing(twice, 'and')} is set both at the top and under [scenario]")
     settings |= scenario
@@ -171,7 +170,7 @@ def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
     def beside(name: Any) -> str:
         return str(path.parent / user_path(str(name)))
 
-    for key in (*DATA_KEYS, "plugins", "matlab_path", "matlab_startup"):
+    for key in keys_with("data") + keys_with("code"):
         if value := settings.get(key):
             settings[key] = [beside(v) for v in value] if isinstance(value, list) else beside(value)
     members = settings.pop("studies", [])

@@ -44,7 +44,7 @@ NEW_PRECODER = (
 )
 
 
-def remarks(frame: pd.DataFrame) -> list[str]:
+def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
     """What a reader must know about declined, failed and unevenly timed solves."""
     record, notes = record_of(frame), timing_warnings(frame) + version_warning(frame)
     if any(note.startswith("warning") for note in record["notes"]):
@@ -67,7 +67,8 @@ def remarks(frame: pd.DataFrame) -> list[str]:
             if len(bad := rows[rows["status"] == status]):
                 notes.append(f"{solver}, {len(bad):,} {status}: {_reasons(bad)}.")
         notes += _about_violations(solver, rows, record["study"].get("repair", False))
-        notes += _about_readings(solver, rows) + _about_tails(solver, rows, measure_of(record))
+        notes += _about_readings(solver, rows)
+        notes += _about_tails(solver, rows, measure_of(record)) if of_means else []
         if len(times := rows.drop_duplicates(PROBLEM[:3])["training_s"].dropna()):
             notes.append(
                 f"{solver} was trained for each case and point on "

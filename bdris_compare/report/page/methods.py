@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...experiment.settings.study import SETTINGS
 from ...model.errors import listing
 from ...model.fading import BUILT_IN_MODELS
 from ...plugins.registry import solver_class, solver_names
@@ -15,7 +16,6 @@ from ..escaping import latex
 from ..results import families, in_outage, record_of, users_solvers
 from ..statistics.measures import measure_of
 from .parameters import (
-    PARAMETERS,
     Record,
     has_direct_link,
     in_latex,
@@ -177,22 +177,10 @@ def _channels(record: Record) -> Iterator[str]:
         numbers = [
             value[0] if isinstance(value, list) and len(value) == 1 else value for value in values
         ]
-        if key in SWEPT and len(values) > 2 and all(type(n) in (int, float) for n in numbers):
-            unit = PARAMETERS[key][1] and f"~{PARAMETERS[key][1]}"
+        if key in SETTINGS and len(values) > 2 and all(type(n) in (int, float) for n in numbers):
+            name, unit = SETTINGS[key].label.partition(" $")[0], SETTINGS[key].unit
             low, high = in_latex(min(numbers)), in_latex(max(numbers))
-            yield f"The {SWEPT[key]} ranges from {low} to {high}{unit}."
-
-
-SWEPT = {
-    "power_dbm": "transmit power",
-    "cells": "number of cells",
-    "antennas": "number of antennas",
-    "group_size": "size of a group",
-    "reflective_users": "number of reflective users",
-    "transmissive_users": "number of transmissive users",
-    "min_sinr_db": "SINR target",
-}
-"""The usual axes of a figure get a sentence. The table has the values of every sweep."""
+            yield f"The {name} ranges from {low} to {high}{unit and f'~{unit}'}."
 
 
 def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]]:

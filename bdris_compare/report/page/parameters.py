@@ -9,6 +9,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ...experiment.settings.scenario import FADING_KEYS
+from ...experiment.settings.setting import Setting
+from ...experiment.settings.study import SETTINGS, keys_with
 from ...files.disk.paths import base_name
 from ...model.channels import channel_models
 from ...model.errors import listing
@@ -19,57 +22,9 @@ from ..escaping import latex
 
 Record = Mapping[str, Any]
 
-PARAMETERS = {
-    "cells": ("Cells $M$", ""),
-    "groups": ("Groups $G$", ""),
-    "group_size": ("Cells in a group", ""),
-    "antennas": ("Transmit antennas $N$", ""),
-    "reflective_users": ("Reflective users $K_r$", ""),
-    "transmissive_users": ("Transmissive users $K_t$", ""),
-    "user_antennas": ("Antennas of a user", ""),
-    "power_dbm": ("Transmit power $P$", "dBm"),
-    "noise_dbm": ("Noise power", "dBm"),
-    "weights": ("Weights of the users", ""),
-    "min_sinr_db": ("Least SINR of a user", "dB"),
-    "reciprocal": ("Reciprocal surface", ""),
-    "rician_factor_db": ("Rician factor", "dB"),
-    "reference_loss_db": ("Path loss at 1~m", "dB"),
-    "path_loss_exponent": ("Path-loss exponent", ""),
-    "bs_distance_m": ("Transmitter to surface", "m"),
-    "user_distance_m": ("Surface to users", "m"),
-    "direct_link": ("Direct link", ""),
-    "direct_distance_m": ("Length of the direct link", "m"),
-    "direct_path_loss_exponent": ("Its path-loss exponent", ""),
-    "channels": ("Channels from", ""),
-    "loss_ohm": ("Resistance of a component", r"$\Omega$"),
-    "bits": ("Bits of a component", ""),
-    "levels": ("Levels of a component", "S"),
-    "spacing": ("Spacing of the dipoles", "wavelengths"),
-    "coupling": ("Coupling from", ""),
-    "coupling_ghz": ("Frequency of the coupling", "GHz"),
-    "structural_scattering": ("Structural scattering", ""),
-    "csi_error_db": ("Estimation error", "dB"),
-    "trials": ("Channel draws", ""),
-    "max_trials": ("Most channel draws", ""),
-    "seed": ("Seed", ""),
-    "training_draws": ("Training draws", ""),
-    "training_channels": ("Training channels from", ""),
-    "training_timeout": ("Time limit of a training", "s"),
-    "tolerance": ("Tolerance of the constraints", ""),
-    "timeout": ("Time limit of a solve", "s"),
-    "memory_gb": ("Memory limit of a solve", "GB"),
-}
-"""The label and the unit of each key, in LaTeX."""
+IN_THE_TEXT = {"objective", "fading", *keys_with("prose"), *keys_with("code")}
 
-IN_THE_TEXT = {"modes", "architectures", "objective", "fading", "solvers", "solutions", "sweep"}
-IN_THE_TEXT |= {"repair", "new_precoder", "certify", "interpreter"}
-WITHOUT_EFFECT = {"title", "figure", "baseline", "matlab_path", "matlab_startup"}
-WITHOUT_EFFECT |= {"variables", "draw_axis", "users_as", "direct_as"}
-"""They choose what is shown, or say where to find things."""
-
-FILES = {"channels", "coupling", "training_channels"}
 DIRECT = {"direct_distance_m", "direct_path_loss_exponent"}
-PATH_LOSS = {"reference_loss_db", "path_loss_exponent", "bs_distance_m", "user_distance_m", *DIRECT}
 
 
 def values_of(record: Record, key: str) -> list[Any]:
@@ -108,21 +63,24 @@ def parameter_table(record: Record, solvers: Mapping[str, Mapping[str, Any]], la
 
 
 def _settings(record: Record) -> Iterator[tuple[str, str]]:
-    study, unused = record["study"], IN_THE_TEXT | WITHOUT_EFFECT | _unused(record)
-    keys = dict.fromkeys([*PARAMETERS, *study, *study["sweep"]])
+    study, unused = record["study"], IN_THE_TEXT | _unused(record)
+    keys = dict.fromkeys([*SETTINGS, *study, *study["sweep"]])
     for key in (key for key in keys if key not in unused and "." not in key):
         values = values_of(record, key)
         if key == "direct_link":
             values = sorted(has_direct_link(record))
-        elif key in FILES and values[0]:
+        elif key in keys_with("data") and values[0]:
             values = [base_name(path) for path in _as_list(values[0])]
         if any(value not in (None, [], "") for value in values):
-            label, unit = PARAMETERS.get(key, (latex(key), ""))
-            yield label, quantity(values, unit)
+            about = SETTINGS.get(key, Setting())
+            yield (
+                about.label[:1].upper() + about.label[1:] or latex(key),
+                quantity(values, about.unit),
+            )
     if not {"groups", "group_size"} & unused and not any(
         values_of(record, "groups") + values_of(record, "group_size")
     ):
-        yield PARAMETERS["groups"][0], "the divisor of $M$ nearest to 8"
+        yield "Number of groups $G$", "the divisor of $M$ nearest to 8"
 
 
 def _unused(record: Record) -> set[str]:
@@ -140,7 +98,7 @@ def _unused(record: Record) -> set[str]:
         unused |= {"groups", "group_size"}
     if True not in has_direct_link(record):
         unused |= DIRECT
-    return unused | (PATH_LOSS if study["channels"] else set())
+    return unused | (set(FADING_KEYS) if study["channels"] else set())
 
 
 def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
