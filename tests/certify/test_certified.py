@@ -27,6 +27,7 @@ def best_rate(problem):
     return bc.evaluate(problem, bc.solve(problem, "joint-lbfgs[starts=64]")).sum_rate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "size", "direct_link"), [("hybrid", 1, True), ("reflective", 2, False)]
 )
@@ -100,6 +101,7 @@ def test_it_is_tight_for_one_user_and_one_antenna(mode, architecture, direct_lin
     assert optimum * (1 - 1e-14) <= bc.certified_bound(problem) <= optimum * (1 + 1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.booleans().flatmap(problems), st.sampled_from([3, 40, 250]))
 def test_no_solver_passes_it_however_small_the_budget(problem, steps):
@@ -108,6 +110,7 @@ def test_no_solver_passes_it_however_small_the_budget(problem, steps):
     assert best_rate(problem) * (1 - 1e-12) <= bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power_dbm", [-80, 5, 60, 120])
 @pytest.mark.parametrize("dead", [False, True])
 def test_nor_at_extreme_snr_or_with_dead_links(power_dbm, dead):
@@ -134,6 +137,7 @@ def test_it_closes_most_of_the_gap_and_says_when_it_cannot():
         assert bc.certified_bound(large) == bc.upper_bound(large)
 
 
+@pytest.mark.slow
 def test_certify_adds_a_stored_column_that_the_gap_and_the_figures_use(capfd):
     settings = TINY | {
         "solvers": "joint-lbfgs,random-phase",

@@ -19,6 +19,8 @@ from support import COMMAND, TINY, command, flags, needs_octave, numbers, plugin
 from bdris_compare import InputError, format_table, load_results, run_study
 from bdris_compare.execution.machine import usable_cores
 
+pytestmark = pytest.mark.slow
+
 resource = pytest.importorskip("resource", reason="these faults are injected by POSIX means")
 
 HOLD_THE_LOCK = "ctypes.PyDLL(None).sleep(600)"

@@ -31,6 +31,7 @@ def with_worker_environment(monkeypatch, **variables):
     monkeypatch.setattr(loky, "ProcessPoolExecutor", pool)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A worker was restarted")
 def test_a_worker_that_the_pool_replaces_costs_no_row(monkeypatch):
     with_worker_environment(monkeypatch, LOKY_MAX_MEMORY_LEAK_SIZE="1e7")
@@ -43,6 +44,7 @@ def test_a_worker_that_the_pool_replaces_costs_no_row(monkeypatch):
     assert frame["diagnostics"].is_unique
 
 
+@pytest.mark.slow
 def test_a_worker_prints_though_its_console_stream_cannot_write_to_a_file(monkeypatch):
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text(
@@ -57,6 +59,7 @@ def test_a_worker_prints_though_its_console_stream_cannot_write_to_a_file(monkey
     assert "The solver printed:\nΦ is ready" in Path("out/tracebacks.txt").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_timeout_is_known_without_an_exit_code(monkeypatch):
     monkeypatch.setattr("loky.process_executor.get_exitcodes_terminated_worker", lambda _: "")
     file = plugin(
@@ -67,6 +70,7 @@ def test_a_timeout_is_known_without_an_exit_code(monkeypatch):
     assert list(run_study(plugins=file, timeout=0.3, **settings)["status"]) == ["timeout", "error"]
 
 
+@pytest.mark.slow
 def test_the_store_needs_neither_a_uri_nor_shared_memory(monkeypatch):
     genuine, statements = sqlite3.connect, []
 
@@ -82,6 +86,7 @@ def test_the_store_needs_neither_a_uri_nor_shared_memory(monkeypatch):
     assert [s for s in statements if "journal" in s] == ["PRAGMA journal_mode = DELETE"]
 
 
+@pytest.mark.slow
 def test_a_record_from_windows_is_repeated_here(capfd):
     Path("kit.py").write_bytes("# coding: latin-1\r\nSHARE = len('é') / 2\r\n".encode("latin-1"))
     shutil.copy(DATA / "format-1/draws.mat", "draws.mat")

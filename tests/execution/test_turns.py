@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 import loky
+import pytest
 from support import TINY, numbers, plugin
 
 from bdris_compare import Scenario, load_plugin, run_study
@@ -25,6 +26,7 @@ if trial is not None and Path('faults').exists():
     if trial == 60: ctypes.PyDLL(None).sleep(600) if os.name == 'posix' else time.sleep(600)"""
 
 
+@pytest.mark.slow
 def test_a_fault_among_quick_solves_costs_its_own_row_and_none_is_solved_twice(monkeypatch):
     settings = TINY | {"plugins": plugin(mine=FAULTY), "solvers": "mine", "trials": 90, "jobs": 1}
     with monkeypatch.context() as one_by_one:
@@ -42,6 +44,7 @@ def test_a_fault_among_quick_solves_costs_its_own_row_and_none_is_solved_twice(m
     }
 
 
+@pytest.mark.slow
 def test_a_replaced_worker_stops_before_a_solver_that_it_has_not_loaded(monkeypatch):
     genuine = loky.ProcessPoolExecutor
     pools = []

@@ -38,6 +38,7 @@ def test_so_are_those_of_another_programs_seed():
     assert "draw 9 is the scored draw 0 but" in leak(training, turned, unrelated[:1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -93,6 +93,7 @@ def test_paths_in_a_file_are_relative_to_it_and_added_plugins_join_in():
     assert [competitor.choice.label for competitor in plan.competitors] == ["near", "added"]
 
 
+@pytest.mark.slow
 def test_run_stores_and_reports_one_solver_under_two_labels(capfd):
     resolved(STUDY)
     assert in_process(capfd, "run", "study.toml")[0] == 0
@@ -103,6 +104,7 @@ def test_run_stores_and_reports_one_solver_under_two_labels(capfd):
     assert Path("results/study/report/sum-rate-vs-power-dbm.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_collection_gets_a_folder_a_study(capfd):
     for name in "ab":
         Path(f"{name}.toml").write_text(STUDY.split("[sweep]")[0], encoding="utf-8")

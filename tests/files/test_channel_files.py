@@ -253,6 +253,7 @@ def test_sizes_past_the_limits_are_refused_from_the_headers():
         read_channels("huge")
 
 
+@pytest.mark.slow
 def test_one_sided_and_normalised_channels_get_notes(capfd):
     links = clean(direct_link=False)
     save_mat(

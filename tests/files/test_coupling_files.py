@@ -167,6 +167,7 @@ def test_measured_data_are_symmetrised_and_wrong_units_are_warned_of():
         assert (warning.startswith("warning"), cause in warning) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_workspace_is_refused_with_the_flags_that_read_it_and_a_run_repeats(capfd):
     words = [*TABLE.split(), "--solvers=circuit-search", "--coupling", FILES / "workspace.mat"]
     status, _, err = in_process(capfd, *words)

@@ -122,6 +122,7 @@ def test_the_hint_for_a_square_direct_link_gives_every_way_that_it_may_be_stored
     assert same(links, read_channels(files, f"{named},{hints[0]}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_order_of_axes_is_right_once_named_and_never_silently_wrong(seed):
     rng, unnamed = np.random.default_rng(seed), 0
@@ -183,6 +184,7 @@ def test_the_documented_layout_gets_no_warning(shape):
     assert (len(file), file[0].bs_to_surface.shape, file.warnings) == (draws, (cells, antennas), ())
 
 
+@pytest.mark.slow
 def test_a_suspect_documented_layout_is_read_and_warned_of_in_python_and_the_table():
     links = clean(cells=4, antennas=8)
     save_mat("wide.mat", links)
@@ -220,6 +222,7 @@ def test_cascaded_channels_are_said_to_be_too_little():
         read_channels(DATA / "layouts/cascaded.mat")
 
 
+@pytest.mark.slow
 def test_saved_designs_are_right_for_the_channel_as_it_was_named():
     links, side = clean(draws=2, transmissive_users=2), np.array([[1, 0, 0, 1], [0, 1, 0, 1]])
     rows = np.concatenate([links["Hr"], links["Ht"]], axis=1).T
@@ -244,6 +247,7 @@ def test_saved_designs_are_right_for_the_channel_as_it_was_named():
         )
 
 
+@pytest.mark.slow
 def test_inspect_gives_powers_and_a_command_that_runs(capfd):
     shutil.copy(DATA / "layouts/direct_unnamed.mat", "my file.mat")
     out = in_process(capfd, "inspect", "my file.mat")[1]
@@ -265,6 +269,7 @@ def test_inspect_gives_powers_and_a_command_that_runs(capfd):
     )
 
 
+@pytest.mark.slow
 def test_groups_that_nobody_chose_are_fitted_to_the_cells(capfd):
     settings = {
         "solvers": "random-phase",
@@ -284,6 +289,7 @@ def test_groups_that_nobody_chose_are_fitted_to_the_cells(capfd):
         run_study(cells=20, groups=8)
 
 
+@pytest.mark.slow
 def test_draws_from_memory_are_solved_resumed_and_repeated(capfd):
     scenario = bc.Scenario(cells=8, transmissive_users=0)
     draws = [scenario.draw(trial) for trial in range(3)]
@@ -330,6 +336,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 def test_solutions_that_look_misread_are_warned_of():
     sizes = {"cells": 4, "reflective_users": 4, "trials": 4, "power_dbm": 30}
     settings = {"modes": "reflective", "architectures": "full", **sizes}

@@ -15,6 +15,7 @@ BUILT_IN = [
 CIRCUITS = ["circuit-search[starts=8,rounds=1,sweeps=24]", "circuit-fit"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*BUILT_IN, *CIRCUITS, "passive-mrt", "two-stage", "closed-form"])
 def test_every_built_in_solver_passes(name):
     findings = bc.check_solver(name, seconds=300)
@@ -42,6 +43,7 @@ def test_a_broken_solver_fails_its_point_and_is_told_how_to_fix_it(point, twist)
     assert finding.advice
 
 
+@pytest.mark.slow
 def test_a_weak_solver_is_warned_but_fit(capfd):
     status, out, _ = in_process(capfd, "check", plugin(weak=""), ROOT / "examples/my_solver.py")
     assert status == 0
@@ -49,6 +51,7 @@ def test_a_weak_solver_is_warned_but_fit(capfd):
     assert "warn  standing" in out
 
 
+@pytest.mark.slow
 def test_a_solver_that_hangs_fails_and_the_command_says_so(capfd):
     status, out, _ = in_process(capfd, "check", plugin(stuck="time.sleep(600)"), "--timeout", 10)
     assert status == 1

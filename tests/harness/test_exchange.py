@@ -21,6 +21,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "trials"), [("mat", 1), ("npz", 4)])
 def test_our_own_designs_score_the_same_when_read_back(suffix, trials):
     ours = run_study(solvers="random-phase", trials=trials, save_solutions="saved", **SETTINGS)
@@ -38,6 +39,7 @@ def test_our_own_designs_score_the_same_when_read_back(suffix, trials):
     assert "Self-reported runtime" in bc.format_table(both)
 
 
+@pytest.mark.slow
 def test_designs_are_saved_for_each_point_even_from_a_folder_that_had_none():
     settings = {"sweep": {"power_dbm": [0, 9]}, "cells": 4, "architectures": "full", "trials": 2}
     run_study(solvers="random-phase", out="out", **settings)
@@ -63,6 +65,7 @@ def write_solutions(**changes):
     )
 
 
+@pytest.mark.slow
 def test_outside_solutions_meet_the_same_rules():
     write_solutions()
     frame = run_study(channels="draws.npz", solutions="theirs.npz", solvers=[], out="out")
@@ -103,6 +106,7 @@ def test_export_does_not_write_over_other_files():
     assert Path("mine.mat").read_text() == "precious"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 def test_the_matlab_example_makes_the_round_trip_in_octave(capfd):
     assert in_process(capfd, "export", "draws.mat", *flags(modes="reflective", trials=5))[0] == 0

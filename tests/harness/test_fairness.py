@@ -51,6 +51,7 @@ def test_a_baseline_whose_method_never_ran_is_an_error(monkeypatch):
         bc.solve(huge, "joint-lbfgs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_db", [None, -5])
 def test_a_new_precoder_is_the_best_for_the_real_hardware_and_the_known_channels(error_db):
     scenario = {"cells": 8, "power_dbm": 25, "spacing": 0.25, "csi_error_db": error_db}
@@ -95,6 +96,7 @@ def test_with_structural_scattering_reflective_users_see_phi_less_the_identity(d
     assert found == pytest.approx(expected, abs=1e-18)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direct_link", [False, True])
 def test_an_export_has_structural_scattering_in_its_direct_link_and_counts_it_once(direct_link):
     settings = TINY | {"structural_scattering": True, "direct_link": direct_link}
@@ -115,6 +117,7 @@ def test_an_export_has_structural_scattering_in_its_direct_link_and_counts_it_on
     assert held["format_version"] == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "ignored"),
     [
@@ -134,6 +137,7 @@ def test_the_table_says_what_a_bound_ignores(settings, ignored):
         assert ignored in text if ignored else "ignores" not in text
 
 
+@pytest.mark.slow
 def test_a_mean_of_some_draws_is_marked_everywhere_and_a_lone_solver_is_not_best(capfd):
     file = plugin(flaky="assert problem.case.architecture == 'single' and rng.random() < 0.6")
     settings = TINY | {"trials": 6, "architectures": "single,full", "plugin": file, "out": "out"}

@@ -11,6 +11,8 @@ from support import CASE_FILES, PLUGIN, ROOT, TINY, command, flags, needs_octave
 import bdris_compare as bc
 from bdris_compare.execution.tracking import usage
 
+pytestmark = pytest.mark.slow
+
 QUICK = TINY | {"jobs": 1, "timeout": 60}
 
 

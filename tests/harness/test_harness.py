@@ -15,6 +15,7 @@ from bdris_compare import InputError, run_study
 SMALL = {"cells": 4, "groups": 2, "trials": 2}
 
 
+@pytest.mark.slow
 def test_numbers_do_not_depend_on_jobs_order_or_company():
     file = plugin(mine="", legacy="w *= np.random.rand()")
     alone = run_study(plugins=file, solvers="mine,legacy", jobs=1, **SMALL)
@@ -24,12 +25,14 @@ def test_numbers_do_not_depend_on_jobs_order_or_company():
     assert alone.query("solver == 'mine'")["sum_rate"].is_unique
 
 
+@pytest.mark.slow
 def test_a_study_agrees_with_a_notebooks_solve():
     row = run_study(solvers="random-phase", **TINY).iloc[0]
     problem = bc.Scenario(cells=4).problem("reflective", "single")
     assert row.sum_rate == bc.evaluate(problem, bc.solve(problem, "random-phase")).sum_rate
 
 
+@pytest.mark.slow
 def test_bad_answers_cost_their_own_rows_and_win_nothing():
     file = plugin(
         honest="",
@@ -51,6 +54,7 @@ def test_bad_answers_cost_their_own_rows_and_win_nothing():
     assert not any(marks.values())  # The honest one has nobody to be compared with.
 
 
+@pytest.mark.slow
 def test_a_solver_is_warmed_up_elsewhere_made_anew_and_given_one_thread():
     twist = (
         "import threadpoolctl\n"
@@ -65,6 +69,7 @@ def test_a_solver_is_warmed_up_elsewhere_made_anew_and_given_one_thread():
     assert warm_up not in timed
 
 
+@pytest.mark.slow
 def test_a_class_from_a_script_without_a_main_guard_runs_on_two_workers():
     run = (
         "import bdris_compare\n"
@@ -76,6 +81,7 @@ def test_a_class_from_a_script_without_a_main_guard_runs_on_two_workers():
         assert done.stderr.startswith(expected)
 
 
+@pytest.mark.slow
 def test_a_notebook_class_is_recomputed_when_what_it_reads_changes():
     def define(share):
         @bc.register("cell")
@@ -88,6 +94,7 @@ def test_a_notebook_class_is_recomputed_when_what_it_reads_changes():
     assert (define(0.5) < define(1.0)).all()
 
 
+@pytest.mark.slow
 def test_so_it_is_when_a_module_that_it_imports_late_changes(monkeypatch):
     @bc.register("late")
     class Late(bc.Solver):
@@ -104,6 +111,7 @@ def test_so_it_is_when_a_module_that_it_imports_late_changes(monkeypatch):
     assert (rates[0] < rates[1]).all()
 
 
+@pytest.mark.slow
 def test_an_entry_point_and_a_new_file_in_its_package_register_solvers():
     Path("site/theirs").mkdir(parents=True)
     Path("site/theirs/__init__.py").touch()
@@ -118,6 +126,7 @@ def test_an_entry_point_and_a_new_file_in_its_package_register_solvers():
     assert list(pd.read_csv("out/results.csv")["status"]) == ["ok", "ok"]
 
 
+@pytest.mark.slow
 def test_the_example_joins_the_table_with_its_options(capfd):
     arguments = flags(solvers="strongest-user,strongest-user[rounds=1],random-phase", **SMALL)
     status, out, _ = in_process(
@@ -167,6 +176,7 @@ def test_bad_input_gets_one_line_before_any_work(capfd, arguments, cause):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_plugin_gets_its_own_helper_or_is_refused():
     files = {}
     for name, share in (("weak", 0.1), ("strong", 1.0)):
@@ -185,6 +195,7 @@ def test_a_copied_class_that_kept_its_name_is_a_duplicate():
         bc.load_plugin("twice.py")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("argument", ["--help", "list"])
 def test_help_and_list_import_nothing_heavy(argument):
     done = command(argument, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
@@ -201,6 +212,7 @@ def test_list_shows_options_and_cases(capfd):
     assert "hybrid × single" in entries["golden-section"]
 
 
+@pytest.mark.slow
 def test_a_users_solver_declines_reciprocity_and_stays_out_of_the_table():
     frame = run_study(plugins=plugin(mine=""), solvers="mine,random-phase", reciprocal=True, **TINY)
     table = bc.format_table(frame)
@@ -210,6 +222,7 @@ def test_a_users_solver_declines_reciprocity_and_stays_out_of_the_table():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("declaration", "accepted"),
     [

@@ -40,6 +40,7 @@ def calls():
     return count
 
 
+@pytest.mark.slow
 def test_it_builds_on_the_papers_draws_and_its_options_and_the_sizes_can_be_swept():
     frame = bc.run_study(**QUICK, **model(), sweep={"fading.gain": [1, 10], "antennas": [1, 2]})
     plain = bc.run_study(**QUICK, sweep={"power_dbm": [5, 25], "antennas": [1, 2]})
@@ -48,6 +49,7 @@ def test_it_builds_on_the_papers_draws_and_its_options_and_the_sizes_can_be_swep
     assert "mine channels" in " ".join(bc.format_table(frame, "markdown").split())
 
 
+@pytest.mark.slow
 def test_draws_are_made_once_and_kept_for_resuming_and_repeating(capfd):
     settings = QUICK | model() | {"sweep": {"power_dbm": [0, 5, 10]}, "out": "out"}
     first = bc.run_study(**settings | {"trials": 3})
@@ -65,6 +67,7 @@ def test_draws_are_made_once_and_kept_for_resuming_and_repeating(capfd):
     assert numbers(bc.run_study("moved/run.json", jobs=1)).equals(numbers(more))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ['"gain.npy"', '"".join(reversed("ypn.niag"))'])
 def test_new_data_or_code_are_never_served_old_draws(name):
     body = f"return replace(plain, bs_to_surface=np.load({name}) * plain.bs_to_surface)"
@@ -76,12 +79,14 @@ def test_new_data_or_code_are_never_served_old_draws(name):
     assert np.divide(gains, gains[0]) == pytest.approx([1, 4, 16])
 
 
+@pytest.mark.slow
 def test_a_model_that_reads_the_power_gets_draws_for_each_point():
     own = model("return replace(plain, reflective=plain.reflective * scenario.power_dbm)")
     gains = bc.run_study(**QUICK, **own, sweep={"power_dbm": [1, 2]})["channel_gain"].to_numpy()
     assert gains[2:] == pytest.approx(4 * gains[:2])
 
 
+@pytest.mark.slow
 def test_a_direct_link_counts_if_it_is_returned_and_is_exported():
     own = model("return replace(plain, direct=np.full((4, 4), 1e-4))")
     assert ", direct link," in " ".join(bc.format_table(bc.run_study(**QUICK, **own)).split())
@@ -110,6 +115,7 @@ def test_a_bad_model_gets_one_line(capfd, body, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_identical_draws_and_an_implausible_snr_get_warnings_and_too_many_are_refused(capfd):
     own = model("return replace(scenario.draw(0), reflective=np.ones((4, 2)) * 1e6)")
     bc.run_study(**QUICK, **own)
@@ -120,6 +126,7 @@ def test_identical_draws_and_an_implausible_snr_get_warnings_and_too_many_are_re
         bc.run_study(**own, cells=4096, trials=10**5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["new.py", pytest.param("fresh.m", marks=needs_octave)])
 def test_a_new_model_is_listed_is_fit_and_gives_a_table(capfd, file):
     _, out, _ = in_process(capfd, "new", file, "--kind=channels")
@@ -130,6 +137,7 @@ def test_a_new_model_is_listed_is_fit_and_gives_a_table(capfd, file):
     assert (status, table.count("2/2")) == (0, 1)
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_matlab_model_gets_the_scenario_its_options_and_the_trial_from_one():
     Path("counted.m").write_text(
@@ -149,6 +157,7 @@ def test_a_matlab_model_gets_the_scenario_its_options_and_the_trial_from_one():
     assert bc.load_plugin("solver.m")[0] in bc.solver_names()
 
 
+@pytest.mark.slow
 @needs_octave
 def test_the_example_of_a_disc_without_a_radius_has_the_papers_path_loss():
     own = {"plugins": [ROOT / "examples/channels/disc.m"], "fading": "disc[radius_m=0]"}
@@ -175,6 +184,7 @@ def test_the_traced_street_has_about_the_gain_of_free_space():
     assert abs(draw.bs_to_surface) == pytest.approx(free_space, rel=0.02)
 
 
+@pytest.mark.slow
 def test_check_takes_the_sizes_of_a_model_that_has_fixed_ones(capfd):
     model(
         "return bc.Channels(1e-4 * rng.normal(size=(12, 3)), 1e-2 * rng.normal(size=(12, 1)), None)"

@@ -103,6 +103,7 @@ def test_the_link_and_the_score_follow_their_formulas():
         bc.evaluate(problem, bc.Solution(np.ones((1, 2)), np.ones(1)))
 
 
+@pytest.mark.slow
 def test_tables_and_the_report_follow_its_unit_and_direction_without_its_file():
     sweep = {"objective.shift": [0, 100]}
     frame = bc.run_study(**QUICK | {"trials": 6}, **objective(), sweep=sweep, out="out")
@@ -125,6 +126,7 @@ def test_tables_and_the_report_follow_its_unit_and_direction_without_its_file():
     assert list(again["objective_value"]) == list(frame["objective_value"])
 
 
+@pytest.mark.slow
 def test_an_edit_to_it_or_to_its_data_is_never_served_old_rows(capfd):
     settings = QUICK | objective('return link.rates.sum(axis=0) * np.load("factor.npy")')
     settings["solvers"] = "random-phase"
@@ -138,6 +140,7 @@ def test_an_edit_to_it_or_to_its_data_is_never_served_old_rows(capfd):
     assert np.divide(found, found[0]) == pytest.approx([1, 1, 2, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trick",
     [
@@ -199,6 +202,7 @@ def test_what_has_no_meaning_is_refused(settings, cause):
         bc.run_study(**settings)
 
 
+@pytest.mark.slow
 def test_a_released_solver_gets_no_new_problem_and_an_unknown_word_is_refused():
     for settings in ({"objective": "min-rate"}, {"min_sinr_db": -30}):
         frame = bc.run_study(
@@ -210,6 +214,7 @@ def test_a_released_solver_gets_no_new_problem_and_an_unknown_word_is_refused():
         bc.run_study(solvers="odd")
 
 
+@pytest.mark.slow
 def test_a_draw_that_nobody_can_serve_is_outage_and_the_others_are_compared():
     settings = QUICK | {"trials": 12}
     needed = bc.run_study(**settings, objective="transmit-power", min_sinr_db=8)
@@ -229,6 +234,7 @@ def test_a_draw_that_nobody_can_serve_is_outage_and_the_others_are_compared():
     assert "| outage |" in (bc.write_report("out").parent / "summary.md").read_text()
 
 
+@pytest.mark.slow
 def test_under_an_estimation_error_the_floors_are_those_of_the_true_channel():
     frame = bc.run_study(**QUICK, objective="transmit-power", min_sinr_db=5, csi_error_db=-10)
     least = 2 ** frame["min_rate"] - 1
@@ -237,6 +243,7 @@ def test_under_an_estimation_error_the_floors_are_those_of_the_true_channel():
     assert frame["violation"].max() > 0.01
 
 
+@pytest.mark.slow
 def test_a_class_from_a_notebook_reaches_the_workers_with_its_options():
     @bc.register("first")
     @dataclass
@@ -252,6 +259,7 @@ def test_a_class_from_a_notebook_reaches_the_workers_with_its_options():
     assert "No bound is known for first" in bc.format_table(frame)
 
 
+@pytest.mark.slow
 def test_exported_draws_and_saved_designs_carry_the_objective_and_the_floors():
     own = {"plugins": [ROOT / "examples/objectives/secrecy.py"]}
     problem = {**TINY, "power_dbm": 30, "objective": "secrecy[user=1]", "min_sinr_db": -10}
@@ -269,6 +277,7 @@ def test_exported_draws_and_saved_designs_carry_the_objective_and_the_floors():
     assert scored["objective_value"].to_numpy() == pytest.approx(live["objective_value"])
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_matlab_solver_gets_the_name_the_options_and_the_floors():
     Path("mine.m").write_text(
@@ -287,6 +296,7 @@ def test_a_matlab_solver_gets_the_name_the_options_and_the_floors():
     assert set(bc.run_study(**QUICK | {"solvers": "old"}, plugins=["old.m"])["status"]) == {"ok"}
 
 
+@pytest.mark.slow
 def test_a_new_objective_is_listed_is_fit_and_gives_a_table(capfd):
     _, out, _ = in_process(capfd, "new", "fair.py", "--kind=objective")
     assert "fair[share=0.4]" in in_process(capfd, "list", "--plugin=fair.py")[1]
@@ -298,6 +308,7 @@ def test_a_new_objective_is_listed_is_fit_and_gives_a_table(capfd):
     assert in_process(capfd, "check", "cost.py")[0] == 1
 
 
+@pytest.mark.slow
 def test_a_study_file_sweeps_an_option_with_a_dotted_key():
     Path("study.toml").write_text(
         'objective = "energy-efficiency"\n[sweep]\nobjective.static_w = [1, 2]'

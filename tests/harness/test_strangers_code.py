@@ -18,6 +18,8 @@ from bdris_compare.matlab.source import header_of
 from bdris_compare.optim.convention_checks import USER_ORDER, better_reading, settled_hint
 from bdris_compare.optim.surfaces.projection import repaired
 
+pytestmark = pytest.mark.slow
+
 SOLVERS = DATA / "solvers"
 SIX = {"modes": "reflective", "architectures": "single", "trials": 6, "jobs": 1}
 

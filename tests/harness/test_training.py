@@ -9,6 +9,8 @@ from support import ROOT, TINY, in_process, numbers
 
 import bdris_compare as bc
 
+pytestmark = pytest.mark.slow
+
 QUICK = {**TINY, "solvers": "learner", "jobs": 1, "training_draws": 6, "plugins": ["learner.py"]}
 LEARNER = """\
 import time

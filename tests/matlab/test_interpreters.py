@@ -26,6 +26,7 @@ def program(path, script=""):
     return str(Path(path).resolve())
 
 
+@pytest.mark.slow
 def test_a_matlab_without_a_licence_is_started_once_and_its_words_are_shown(capfd):
     matlab = program(
         "matlab", f"echo >> {Path.cwd()}/starts; echo 'License checkout failed.'; exit 1"
@@ -37,6 +38,7 @@ def test_a_matlab_without_a_licence_is_started_once_and_its_words_are_shown(capf
     assert err.endswith("License checkout failed.\n")
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_slow_launcher_that_leaves_the_real_process_behind_costs_no_time(monkeypatch):
     monkeypatch.setattr(sandbox.Sandbox.call, "__kwdefaults__", {"slack": 1})
@@ -54,6 +56,7 @@ def is_gone(pid):
         return True
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_busy_interpreter_ends_with_its_killed_parent_without_the_help_of_linux():
     matlab = program("matlab", f'{OCTAVE} --eval "$3"; exit')
@@ -96,6 +99,7 @@ def test_on_macos_a_large_worker_is_noticed_though_memory_is_compressed(monkeypa
     assert box._too_large(processes.private_bytes([child]))
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_start_up_script_runs_once_and_its_toolbox_is_part_of_the_code(capfd):
     Path("cvx").mkdir()
@@ -120,6 +124,7 @@ def test_a_start_up_script_runs_once_and_its_toolbox_is_part_of_the_code(capfd):
         run_study(matlab_startup="cvx/cvx_startup.m", **settings)
 
 
+@pytest.mark.slow
 @needs_octave
 @pytest.mark.parametrize(("folder", "reused"), [("Documents/MATLAB", True), ("saved", False)])
 def test_code_on_matlabs_own_path_is_never_stale(capfd, monkeypatch, folder, reused):
@@ -134,6 +139,7 @@ def test_code_on_matlabs_own_path_is_never_stale(capfd, monkeypatch, folder, reu
     assert ("2 reused" in capfd.readouterr().err) == reused
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again():
     script = "from bdris_compare.optim.kernels.matrices import abs2; print(abs2(3 + 4j))"
     settings = {"env": os.environ | {"NUMBA_CACHE_DIR": "cache"}, "capture_output": True}
@@ -146,6 +152,7 @@ def test_a_damaged_cache_is_compiled_again():
         assert subprocess.run([sys.executable, "-c", script], **settings).stdout == b"25.0\n"
 
 
+@pytest.mark.slow
 def test_numba_without_its_compiler_gets_one_line():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = command("table", *flags(**TINY, jobs=1), env=environment)

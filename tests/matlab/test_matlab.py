@@ -15,7 +15,7 @@ from support import flags, in_process, needs_octave, numbers, until
 import bdris_compare as bc
 from bdris_compare import InputError, run_study
 
-pytestmark = needs_octave
+pytestmark = [needs_octave, pytest.mark.slow]
 
 
 def test_the_function_sees_the_problem_and_its_design_is_scored_as_it_reckons():

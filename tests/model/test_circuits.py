@@ -147,6 +147,7 @@ def test_coupling_enters_the_score_by_its_formula():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(circuits())
 def test_with_any_hardware_the_search_is_feasible_below_the_bounds_and_above_the_fit(problem):
@@ -158,6 +159,7 @@ def test_with_any_hardware_the_search_is_feasible_below_the_bounds_and_above_the
     assert found >= 0.99 * max(fitted, floor)
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(["tree", "forest", "stem:1", "full"]),
     st.sampled_from([None, 0.25, 0.5]),
@@ -185,6 +187,7 @@ def test_one_user_and_one_antenna_reach_the_closed_forms(architecture, spacing, 
         assert value(problem, solver) == pytest.approx(rate, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_width_seven_matches_the_fully_connected_rate_and_narrower_graphs_fall_in_order():
     draws = bc.read_channels(DATA / "four_users.mat")
     for draw in draws:
@@ -206,6 +209,7 @@ def test_width_seven_matches_the_fully_connected_rate_and_narrower_graphs_fall_i
         assert rates == sorted(rates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("architecture", "width", "loss_ohm", "bits"),
     [
@@ -227,6 +231,7 @@ def test_the_search_reaches_the_yardstick(architecture, width, loss_ohm, bits):
     assert np.mean(rates) >= known["sum_rate"].mean() - 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("architecture", "cells", "bits"), [("single", 4, 2), ("tree", 4, 1), ("full", 3, 1)]
 )
@@ -243,6 +248,7 @@ def test_with_levels_the_search_finds_what_exhaustive_search_finds(architecture,
         assert value(problem, "circuit-search") == pytest.approx(best, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_study_of_graphs_is_reflective_and_reciprocal_and_draws_its_components(capfd):
     few = flags(
         cells=8,
@@ -278,6 +284,7 @@ def test_a_study_of_graphs_is_reflective_and_reciprocal_and_draws_its_components
         assert db.execute("PRAGMA user_version").fetchone() == (2,)
 
 
+@pytest.mark.slow
 def test_an_ideal_solver_sees_ideal_hardware_and_is_scored_on_the_real():
     file = plugin(
         mine="assert not (problem.loss_ohm or problem.case.reciprocal)\n"
@@ -290,6 +297,7 @@ def test_an_ideal_solver_sees_ideal_hardware_and_is_scored_on_the_real():
     assert list(lossy["channel_gain"] / ideal["channel_gain"]) == pytest.approx([4 / 9] * 2)
 
 
+@pytest.mark.slow
 def test_coupling_from_a_matrix_a_touchstone_file_and_an_export_is_that_of_its_dipoles():
     skrf = pytest.importorskip("skrf")
     z, settings = dipole_impedance(4, 0.3), {"solvers": "circuit-fit", **TINY}
@@ -339,6 +347,7 @@ def test_what_is_not_built_or_not_physical_is_refused_before_any_work(capfd, arg
     assert cause in err
 
 
+@pytest.mark.slow
 def test_a_studys_own_levels_and_transmissive_phases_are_kept_to():
     settings = TINY | {"solvers": QUICK, "architectures": "single,tree", "modes": None}
     own = run_study(levels=[-0.004, 0.004], **settings)
@@ -367,6 +376,7 @@ def test_an_estimate_has_the_stated_error_on_every_link():
         assert shares == pytest.approx(np.full(len(shares), 0.1), rel=0.4)
 
 
+@pytest.mark.slow
 def test_solvers_see_one_estimate_cannot_reach_the_truth_and_are_scored_on_it():
     twist = (
         "import gc; from bdris_compare import Channels, Problem\n"
@@ -389,6 +399,7 @@ def test_solvers_see_one_estimate_cannot_reach_the_truth_and_are_scored_on_it():
     assert numbers(blurred).equals(numbers(run_study(**settings)))
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_matlab_function_may_answer_with_susceptances():
     Path("mine.m").write_text(

@@ -27,6 +27,7 @@ def columns(scenario, count=1000, **more):
     return np.hstack([np.hstack([d.bs_to_surface, d.reflective, d.transmissive]) for d in draws])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "correlation"),
     [
@@ -62,6 +63,7 @@ def test_two_spacings_are_refused(settings):
         bc.run_study(**settings)
 
 
+@pytest.mark.slow
 def test_a_coupling_file_shapes_correlated_fading():
     impedance = np.array([[50, 30 + 5j], [30 + 5j, 50]])
     scenario = UNIT.replace(cells=2, fading="correlated")
@@ -74,6 +76,7 @@ def test_a_coupling_file_shapes_correlated_fading():
     assert frame["upper_bound"][0] == pytest.approx(bc.upper_bound(problem))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paths", [1, 2])
 def test_geometric_links_have_the_rank_of_their_paths_and_normal_entries(paths):
     scenario = UNIT.replace(fading=f"geometric[paths={paths}]")

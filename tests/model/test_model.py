@@ -140,6 +140,7 @@ def test_a_draw_does_not_depend_on_power_or_on_the_other_links():
     assert not np.array_equal(first.reflective, Scenario().draw(7, 3).reflective)
 
 
+@pytest.mark.slow
 @given(st.booleans().flatmap(problems), st.sampled_from(["random-phase", "joint-lbfgs[starts=2]"]))
 def test_the_completed_network_is_lossless_and_gives_the_same_channel(problem, solver):
     solution, cells = bc.solve(problem, solver), problem.cells

@@ -59,6 +59,7 @@ def test_the_scores_follow_their_definitions_and_the_gradient_the_rate(problem):
     assert slope == pytest.approx((high - low) / 2e-6, rel=1e-4, abs=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(problems_of_every_objective())
 def test_every_solver_that_enters_is_feasible_monotone_and_below_the_bounds(problem):
@@ -112,6 +113,7 @@ def test_one_user_of_a_fully_connected_surface_reaches_water_filling(power_dbm, 
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ["single", "group", "full"])
 def test_the_yardstick_is_reached_and_cooperation_never_hurts(architecture):
     draws, reference = bc.read_channels(DATA / "four_users.mat"), pd.read_csv(DATA / "mimo.csv")
@@ -149,6 +151,7 @@ def test_line_of_sight_reaches_a_users_antennas_as_one_wave():
     assert ranks == [1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [{"user_antennas": 2}, {"objective": "channel-gain"}, {"bits": 1}, {"architectures": "tree"}],
@@ -165,6 +168,7 @@ def test_a_solver_written_for_the_nine_cases_is_never_handed_another_problem(cha
     assert not Path("called").exists()
 
 
+@pytest.mark.slow
 def test_a_files_columns_become_the_antennas_of_its_users():
     settings = {
         "channels": DATA / "four_users.mat",
@@ -179,6 +183,7 @@ def test_a_files_columns_become_the_antennas_of_its_users():
         run_study(user_antennas=3, **settings)
 
 
+@pytest.mark.slow
 def test_designs_for_such_problems_make_the_round_trip():
     settings = TINY | {
         "modes": "hybrid",
@@ -195,6 +200,7 @@ def test_designs_for_such_problems_make_the_round_trip():
         run_study(channels=path, solutions="saved/joint-lbfgs.mat", objective="sum-rate")
 
 
+@pytest.mark.slow
 def test_the_table_statistics_and_figures_follow_the_objective(capfd):
     arguments = flags(
         solvers="joint-lbfgs,random-phase",
@@ -228,6 +234,7 @@ def test_the_table_statistics_and_figures_follow_the_objective(capfd):
     ) == [2, 1, 0]
 
 
+@pytest.mark.slow
 @needs_octave
 def test_a_matlab_function_that_says_so_gets_such_problems():
     Path("mine.m").write_text(
@@ -240,6 +247,7 @@ def test_a_matlab_function_that_says_so_gets_such_problems():
     assert list(frame["channel_gain"] / frame["upper_bound"]) == pytest.approx([1, 1])
 
 
+@pytest.mark.slow
 def test_an_axis_named_r_holds_each_users_antennas():
     scenario = Scenario(cells=8, user_antennas=3, transmissive_users=0)
     draw = scenario.draw()

@@ -77,6 +77,7 @@ def test_each_gradient_is_that_of_its_value(settings):
         assert ahead - behind == pytest.approx(gradient @ (there - here), rel=2e-3, abs=slack)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "settings"),
     [
@@ -107,6 +108,7 @@ def test_the_least_power_for_the_best_least_rate_is_the_budget(case, more):
     assert power == pytest.approx(0.1, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "shift"), [(1e-12, 0), (1e9, 0), (-1, 100)])
 def test_scale_sign_and_offset_make_no_difference(scale, shift):
     name = objective(lambda link: scale * (rates_from_powers(link) - shift), maximise=scale > 0)
@@ -122,6 +124,7 @@ def test_a_margin_and_a_minimum_reach_what_duality_gives():
     assert best(SMALL, objective=name, power_dbm=50) == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_python_loops_and_sums_over_every_axis_are_no_trap():
     def loops(link):
         return sum(
@@ -142,6 +145,7 @@ def test_where_it_has_no_value_the_ascent_steps_back(root):
     assert best(SMALL, objective=name) >= 4 * math.sqrt(0.9 * even)
 
 
+@pytest.mark.slow
 def test_the_inverse_of_a_singular_matrix_is_not_taken_for_a_value():
     def spread(link):
         return np.trace(np.linalg.inv(link.precoder @ link.precoder.conj().T)).real
@@ -164,6 +168,7 @@ def test_one_users_efficiency_peaks_where_calculus_says():
     assert found == pytest.approx(-peak.fun, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES[::4])
 def test_an_extra_stream_never_costs_anything(case):
     crowded = SMALL.replace(antennas=1, power_dbm=30)
@@ -193,6 +198,7 @@ def test_a_harvester_with_no_one_else_to_serve_gets_the_most_power():
     assert found == pytest.approx(1e-5 * math.tanh(0.5 * most / 1e-5), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_best_precoder_of_the_best_surface_is_as_good():
     for settings in (
         {"objective": example("sensing")},
@@ -209,6 +215,7 @@ def test_the_best_precoder_of_the_best_surface_is_as_good():
         assert second.objective_value == pytest.approx(first.objective_value, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"min_sinr_db": 0}, {"objective": "min-rate"}])
 def test_a_circuit_is_designed_for_its_loss_and_coupling(settings):
     real = SMALL.replace(loss_ohm=2, spacing=0.3, **settings)
@@ -217,6 +224,7 @@ def test_a_circuit_is_designed_for_its_loss_and_coupling(settings):
     assert found > 1.01 * fitted
 
 
+@pytest.mark.slow
 def test_a_graph_is_designed_for_its_own_number_of_components():
     costly = SMALL.replace(objective="energy-efficiency[component_w=0.01]")
     search = "circuit-search[starts=4,rounds=1]"
@@ -224,6 +232,7 @@ def test_a_graph_is_designed_for_its_own_number_of_components():
     assert found > 1.01 * fitted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES[::4])
 def test_sdr_comes_close_for_the_least_rate_and_the_least_power(case):
     rate = SMALL.replace(objective="min-rate", power_dbm=17, weights=[1, 2, 1, 1])

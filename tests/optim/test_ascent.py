@@ -65,6 +65,7 @@ def test_frames_have_the_right_gradient_and_their_value_is_the_designs_score(pro
     assert (np.diff(best.history()) > 0).all()
 
 
+@pytest.mark.slow
 @given(circuits(bits=[0]))
 def test_components_have_the_right_gradient_and_give_the_scored_channel(problem):
     ascent = JointAscent(goal_of(problem), Components(problem))

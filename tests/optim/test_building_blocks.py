@@ -23,6 +23,7 @@ def rate(problem, *matrices):
     return bc.evaluate(problem, bc.Solution(*matrices)).sum_rate
 
 
+@pytest.mark.slow
 @given(any_problem)
 def test_the_best_precoder_is_no_worse_than_that_of_fractional_programming(problem):
     floor = bc.solve(problem, "random-phase")
@@ -91,6 +92,7 @@ def test_a_step_gets_the_papers_matrices_and_its_answer_is_scored_as_it_is():
     assert bc.evaluate(problem, solution).unitarity == pytest.approx(0.0201 * np.sqrt(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "options", "share"),
     [

@@ -51,6 +51,7 @@ def cost(objective, surface):
     return np.linalg.norm(offset + (adjoint(left) @ surface @ right).sum(0)) ** 2
 
 
+@pytest.mark.slow
 def test_small_algebra_is_numpys():
     rng = np.random.default_rng(0)
     a, b, out = complex_normal(rng, 3, 3, 3)
@@ -64,6 +65,7 @@ def test_small_algebra_is_numpys():
     assert matrices.inner(a, b) == pytest.approx(np.vdot(a, b).real)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 1), (2, 1), (4, 4), (8, 3), (11, 3)])
 def test_a_projected_vector_is_tangent_and_retracts_as_the_paper_says(shape):
     rng, (rows, columns) = np.random.default_rng(0), shape
@@ -159,6 +161,7 @@ def test_the_lifted_value_is_a_close_lower_bound(mode, groups):
     assert rounded - bound < 0.02 * (cost(objective, design.surface) - bound)
 
 
+@pytest.mark.slow
 @given(st.floats(-5, 5), *[st.sampled_from([0, 1e-4, 0.3, 1, 4])] * 2)
 def test_golden_section_is_as_good_as_a_fine_grid(excess, chi_r, chi_t):
     def objective(alpha):

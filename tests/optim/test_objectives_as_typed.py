@@ -6,6 +6,8 @@ from support import CASE_FILES, TINY, in_process, objective
 
 import bdris_compare as bc
 
+pytestmark = pytest.mark.slow
+
 SMALL = bc.Scenario(cells=8, groups=2, power_dbm=22)
 NEAR_EVE = {"cells": 12, "antennas": 2, "reflective_users": 3, "power_dbm": 25, "groups": 2}
 

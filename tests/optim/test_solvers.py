@@ -52,6 +52,7 @@ def is_sound(problem, solver):
     return True
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.booleans().flatmap(problems))
 def test_solutions_are_feasible_and_below_the_bound_and_the_rate_never_falls(problem):
@@ -101,6 +102,7 @@ def test_each_solver_comes_close_to_an_exhaustive_search(solver, share):
     assert share * searched < found < 1.01 * searched
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(problems())
 def test_so_are_those_of_sdr(problem):
@@ -167,6 +169,7 @@ def shares(solver, name, column, cases=CASES, power_dbm=5, trials=20):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rayleigh", "rician"])
 @pytest.mark.parametrize(
     ("solver", "cases"), [("manifold-cg", CASES), ("golden-section", CASES[::3])]
@@ -177,10 +180,12 @@ def test_the_papers_algorithms_do_as_well_as_its_authors_code(name, solver, case
     assert reached.mean() >= 1
 
 
+@pytest.mark.slow
 def test_sdr_comes_close_to_the_authors_code():
     assert shares("sdr", "rayleigh", "authors_rate", trials=1).min() >= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dbm"), [("rayleigh", 5), ("rician", 5), ("rayleigh_30dbm", 30)])
 def test_joint_ascent_reaches_the_best_known_rates(name, dbm):
     assert shares("joint-lbfgs", name, "best_known_rate", power_dbm=dbm).min() >= 0.995
@@ -280,6 +285,7 @@ def test_a_failed_step_is_charged_to_its_own_start(monkeypatch, failing):
     assert failing == 0 or solution.history == first.history
 
 
+@pytest.mark.slow
 def test_near_line_of_sight_joint_lbfgs_finds_the_second_stream_as_the_papers_method_does():
     scenario = Scenario(fading="rician", rician_factor_db=20, power_dbm=20)
     problems = [scenario.problem("reflective", "group", scenario.draw(t, 55)) for t in range(16)]

@@ -14,6 +14,8 @@ from bdris_compare import run_study
 from bdris_compare.plugins import data
 from bdris_compare.plugins.code import Code
 
+pytestmark = pytest.mark.slow
+
 ONCE = TINY | {"solvers": "mine", "trials": 1, "jobs": 1, "out": "out"}
 
 

@@ -15,6 +15,8 @@ import bdris_compare as bc
 from bdris_compare import InputError, load_results, run_study
 from bdris_compare.plugins import sources
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"solvers": "mine", "out": "out", "jobs": 1, **TINY}
 
 

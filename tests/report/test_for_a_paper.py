@@ -15,6 +15,8 @@ from bdris_compare.report.results import with_variants
 from bdris_compare.report.statistics.comparisons import paired, summarise
 from bdris_compare.report.tables.verdicts import standings
 
+pytestmark = pytest.mark.slow
+
 QUICK = {**TINY, "jobs": 1}
 BEST = "import bdris_compare as bc; return bc.solve(problem, 'joint-lbfgs', rng)"
 

@@ -12,6 +12,8 @@ from support import CASE_FILES, TINY, objective
 import bdris_compare as bc
 from bdris_compare.report.statistics.intervals import rests_on_few
 
+pytestmark = pytest.mark.slow
+
 QUICK = TINY | {"jobs": 1}
 
 

@@ -30,6 +30,7 @@ def powers(rng, draws, shapes):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draws", [3, 10, 100])
 def test_a_mean_rate_and_a_paired_difference_are_covered(draws):
     def experiment(rng):
@@ -60,6 +61,7 @@ def test_a_difference_in_decibels_is_covered_whichever_solver_varies(shapes):
     assert coverage(experiment) == pytest.approx(0.95, abs=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_ratio", [False, True])
 def test_of_two_equal_solvers_one_is_called_better_in_about_one_run_of_twenty(as_ratio):
     def experiment(rng):
@@ -72,6 +74,7 @@ def test_of_two_equal_solvers_one_is_called_better_in_about_one_run_of_twenty(as
     assert coverage(experiment) <= 0.065
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise",
     [
@@ -128,6 +131,7 @@ def test_a_runtime_exponent_is_covered():
     assert coverage(experiment) == pytest.approx(0.95, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_paired_table_and_the_figures_band_have_the_interval_of_the_ratio():
     settings = TINY | {"trials": 10, "objective": "received-power", "sweep": {"power_dbm": [0, 5]}}
     frame = bc.run_study(solvers="joint-lbfgs,random-phase", **settings)

@@ -22,6 +22,7 @@ def methods(frame=None, **settings):
     return " ".join(text.replace(r"\raggedright", "").split())
 
 
+@pytest.mark.slow
 def test_it_has_every_value_of_the_objective_the_fading_and_the_direct_link():
     text = methods(objective="energy-efficiency", fading="geometric", direct_link=True)
     for fact in (
@@ -35,6 +36,7 @@ def test_it_has_every_value_of_the_objective_the_fading_and_the_direct_link():
     assert not re.search("Rician|system model|groups", text)
 
 
+@pytest.mark.slow
 def test_a_sweep_reads_as_an_author_would_write_it():
     text = methods(sweep={"fading": ["rayleigh", "rician"], "power_dbm": [-5, 0, 20]})
     assert "We consider Rayleigh and Rician fading." in text
@@ -51,12 +53,14 @@ def test_a_setting_that_is_new_to_it_is_listed():
     assert r"carrier\_ghz & $28$" in methods(frame)
 
 
+@pytest.mark.slow
 def test_it_does_not_claim_that_a_missed_floor_is_repaired():
     text = methods(min_sinr_db=3, repair=True)
     assert "misses a constraint of the objective by more than the tolerance is left out" in text
     assert "left out" not in methods(repair=True)
 
 
+@pytest.mark.slow
 def test_it_says_who_designed_for_ideal_hardware():
     text = methods(loss_ohm=2.5, solvers="circuit-search[starts=1,rounds=1],joint-lbfgs")
     assert r"The designs of \emph{joint-lbfgs} assume hardware without the loss" in text

@@ -81,6 +81,7 @@ def test_a_fitted_exponent_is_the_power_law():
     assert comparisons.runtime_exponent(rows) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_table_averages_the_ok_rows_and_counts_the_rest(folder):
     frame = bc.load_results(folder)
     rows = [r for r in json.loads(bc.format_table(frame, "json"))["rows"] if r["solver"] == "flaky"]
@@ -95,6 +96,7 @@ def test_the_table_averages_the_ok_rows_and_counts_the_rest(folder):
         assert row["runtime_s"] == (pytest.approx(ok["runtime_s"].median()) if len(ok) else None)
 
 
+@pytest.mark.slow
 def test_mixed_hardware_is_warned_of(folder):
     frame = bc.load_results(folder)
     assert "mix hardware" not in bc.format_table(frame)
@@ -102,6 +104,7 @@ def test_mixed_hardware_is_warned_of(folder):
     assert "mix hardware" in bc.format_table(frame)
 
 
+@pytest.mark.slow
 def test_text_stays_text_in_the_terminal_markdown_and_spreadsheets(folder):
     frame = bc.load_results(folder)
     text = bc.format_table(frame, gap=True)
@@ -116,6 +119,7 @@ def test_text_stays_text_in_the_terminal_markdown_and_spreadsheets(folder):
     assert json.loads(bc.format_table(frame, "json"))["rows"][3]["solver"] == LABELS[3]
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained_and_its_text_is_text(folder):
     tags, words = [], []
     parser = HTMLParser()
@@ -136,6 +140,7 @@ def test_the_page_is_self_contained_and_its_text_is_text(folder):
     assert {*LABELS[:3], "Failures", "Environment", "exponent"} <= set(words)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_the_latex_tables_and_methods_compile_in_ieeetran(folder):
     tables = "".join(path.read_text() for path in folder.glob("report/*.tex"))
@@ -156,6 +161,7 @@ def test_the_latex_tables_and_methods_compile_in_ieeetran(folder):
     assert tables.count(r"\toprule") >= 7
 
 
+@pytest.mark.slow
 def test_figures_fit_a_column_and_legends_cover_nothing(folder):
     frame = bc.load_results(folder)
     with publication_style():
@@ -175,6 +181,7 @@ def test_figures_fit_a_column_and_legends_cover_nothing(folder):
             assert len(set(styles)) == len(styles)
 
 
+@pytest.mark.slow
 def test_convergence_and_circuit_figures_draw_the_stored_numbers():
     settings = TINY | {"solvers": "random-phase", "architectures": "group", "out": "out"}
     frame = bc.run_study(figure="convergence", **settings)
@@ -187,6 +194,7 @@ def test_convergence_and_circuit_figures_draw_the_stored_numbers():
     assert line.get_ydata() == pytest.approx(frame.groupby("group_size")["sum_rate"].mean())
 
 
+@pytest.mark.slow
 def test_seaborn_draws_the_intervals_of_the_table(monkeypatch):
     import seaborn
 
@@ -207,6 +215,7 @@ def test_seaborn_draws_the_intervals_of_the_table(monkeypatch):
     assert bar[:, 1] == pytest.approx(ends[:, 1])
 
 
+@pytest.mark.slow
 def test_a_bare_table_does_not_import_seaborn():
     code = "import sys, atexit; atexit.register(lambda: print('seaborn' in sys.modules))\n"
     code += "from bdris_compare.study.cli import main; main()"
@@ -214,6 +223,7 @@ def test_a_bare_table_does_not_import_seaborn():
     assert subprocess.run(words, capture_output=True, text=True).stdout.endswith("\nFalse\n")
 
 
+@pytest.mark.slow
 def test_error_rates_get_a_logarithmic_axis_and_rates_do_not():
     settings = {"plugins": CASE_FILES / "small_values.py", "solvers": "joint-lbfgs", "jobs": 1}
     settings |= TINY | {"sweep": {"power_dbm": [20, 35]}}

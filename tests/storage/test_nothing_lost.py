@@ -32,6 +32,7 @@ def everything():
     return {path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_a_report_spares_the_users_files_and_removes_its_own_old_ones():
     run_study(sweep={"power_dbm": [0, 5], "fading": ["rayleigh"]}, **QUICK)
     report = bc.write_report("out").parent
@@ -57,6 +58,7 @@ def test_a_report_spares_the_users_files_and_removes_its_own_old_ones():
     assert Path("out/run-2/report/report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_users_own_run_folder_is_not_taken_for_an_earlier_run(capfd):
     first = run_study(**QUICK)
     own = plant("out/run-1/results.csv", "out/run-1/tracebacks.txt", "out/tracebacks.txt")
@@ -69,6 +71,7 @@ def test_a_users_own_run_folder_is_not_taken_for_an_earlier_run(capfd):
     assert untouched(own)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"trials": 3}, {"seed": 1}])
 def test_edited_results_survive_a_further_run(change):
     run_study(**QUICK)
@@ -78,6 +81,7 @@ def test_edited_results_survive_a_further_run(change):
     assert {f"my own {name}".encode() for name in own} <= everything()
 
 
+@pytest.mark.slow
 def test_a_folder_without_a_manifest_loses_nothing():
     shutil.copytree(DATA / "format-1/results", "out")
     own = plant("out/report/sum-rate-vs-runtime-final.pdf", "out/report/summary.tex")
@@ -121,6 +125,7 @@ def test_an_export_is_replaced_only_while_it_is_unedited_and_not_the_input(name)
     assert Path("kept-1", name).read_bytes() == (DATA / "format-1" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder_wherever_a_path_is_taken(capfd, monkeypatch, tmp_path):
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))

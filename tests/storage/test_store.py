@@ -17,6 +17,7 @@ def closing_line(capfd):
     return capfd.readouterr().err.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_only_what_is_new_is_computed(capfd):
     files = [plugin("a.py", a=""), plugin("b.py", b="")]
     run_study(plugins=files, solvers="a", out="out", **TINY)
@@ -30,6 +31,7 @@ def test_only_what_is_new_is_computed(capfd):
     assert list(edited["sum_rate"] < both["sum_rate"]) == [True] * 3 + [False] * 3
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_helper_module_is_noticed():
     file = plugin(mine="from beside import SHARE; w *= SHARE")
     rates = []
@@ -39,6 +41,7 @@ def test_an_edit_to_a_helper_module_is_noticed():
     assert (rates[1] < rates[0]).all()
 
 
+@pytest.mark.slow
 def test_failures_are_tried_again():
     file = plugin(mine="assert Path('fixed').exists()")
     assert set(run_study(plugins=file, solvers="mine", out="out", **TINY)["status"]) == {"error"}
@@ -48,6 +51,7 @@ def test_failures_are_tried_again():
     assert not Path("out/tracebacks.txt").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"seed": 1}, {"power_dbm": 9}, {"weights": 2}, {"solvers": "mine[pause=0.001]"}]
 )
@@ -82,6 +86,7 @@ def test_a_newer_store_is_refused_untouched():
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+@pytest.mark.slow
 def test_a_run_is_repeated_from_its_record_alone():
     Path("kit.py").write_text("SHARE = 0.5")
     file = plugin(mine="import kit; w *= kit.SHARE")
@@ -99,6 +104,7 @@ def test_a_run_is_repeated_from_its_record_alone():
     assert set(first["cpu"]) == {environment["cpu"]}
 
 
+@pytest.mark.slow
 def test_a_changed_channel_file_is_neither_reused_nor_repeated():
     shutil.copy(DATA / "rayleigh.mat", "mine.mat")
     settings = {
@@ -116,6 +122,7 @@ def test_a_changed_channel_file_is_neither_reused_nor_repeated():
     assert not set(first["sum_rate"].dropna()) & set(second["sum_rate"].dropna())
 
 
+@pytest.mark.slow
 def test_what_format_version_1_stored_still_opens():
     shutil.copytree(DATA / "format-1", "old")
     stored, loaded = pd.read_csv("old/results/results.csv"), load_results("old/results")
@@ -129,6 +136,7 @@ def test_what_format_version_1_stored_still_opens():
         assert scored["sum_rate"].to_numpy() == pytest.approx(stored["sum_rate"])
 
 
+@pytest.mark.slow
 def test_so_does_what_version_2_stored():
     shutil.copytree(DATA / "format-2", "old")
     stored, loaded = pd.read_csv("old/results/results.csv"), load_results("old/results")
@@ -142,6 +150,7 @@ def test_so_does_what_version_2_stored():
         )
 
 
+@pytest.mark.slow
 def test_and_what_version_3_stored():
     shutil.copytree(DATA / "format-3", "old")
     stored, loaded = pd.read_csv("old/results/results.csv"), load_results("old/results")
@@ -155,6 +164,7 @@ def test_and_what_version_3_stored():
         )
 
 
+@pytest.mark.slow
 def test_a_run_of_the_nine_cases_is_still_stored_as_version_1():
     frame = run_study(solvers="random-phase", out="out", **TINY)
     with closing(sqlite3.connect("out/results.sqlite")) as db:

@@ -17,6 +17,8 @@ from support import TINY, drawings, flags, in_process, needs_octave, plugin, pri
 import bdris_compare as bc
 from bdris_compare.experiment.settings.study import sweep_values
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", [pytest.param("mine.m", marks=needs_octave), "mine.py"])
 def test_a_new_solver_is_fit_and_the_command_that_it_suggests_draws_it(capfd, name):

@@ -52,6 +52,7 @@ def test_failing_on_a_draw_always_lowers_a_score(factors, minimised):
         assert case_score(fewer, best, minimised) < case_score(values, best, minimised)
 
 
+@pytest.mark.slow
 def test_the_score_is_of_the_core_cases_that_a_solver_accepts(capfd):
     twist = "if problem.case.mode != 'hybrid': raise bc.model.errors.Declined('no')"
     file = plugin(mine=f"import bdris_compare as bc\n{twist}\nif problem.groups == 1: w *= 2")
@@ -81,6 +82,7 @@ def test_the_score_is_of_the_core_cases_that_a_solver_accepts(capfd):
         assert fact in text
 
 
+@pytest.mark.slow
 def test_whoever_beats_a_best_known_value_is_told_and_can_save_the_design(capfd, monkeypatch):
     known = tracks.known()
     known["best"]["rayleigh"]["hybrid full"][3] /= 1.05
