@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...experiment.settings.scenario import SCENARIO
@@ -24,6 +25,7 @@ def setting(key: str, value: Any) -> str:
         }
         return known.get(value, f"{value} channels")
     about = SETTINGS.get(key, Setting())
+    value = value.item() if isinstance(value, np.generic) else value
     if about.off and value in (UNSET, "", DEFAULTS[key]):
         return about.off
     values = value if isinstance(value, list) else [value]
