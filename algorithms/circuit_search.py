@@ -21,7 +21,7 @@ class CircuitSearch(Solver):
         r"optimises the components of the circuit~\cite{nerini-graphs} for the real hardware, by "
         r"L-BFGS~\cite{liu-lbfgs} or, for discrete levels, by simulated annealing."
     )
-    understands = frozenset(WORDS)
+    understands = frozenset(WORDS) - {"any-system"}
 
     starts: int = 24
     rounds: int = 8

@@ -13,6 +13,7 @@ from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.options import require_positive
 from bdris_compare.optim.ascent.multistart import multistart
 from bdris_compare.optim.ascent.stiefel_surface import StiefelSurface
+from bdris_compare.optim.systems.routes import traced_design
 
 
 @register("joint-lbfgs")
@@ -24,7 +25,9 @@ class JointLbfgs(Solver):
         r"optimises the surface and the precoder together by L-BFGS~\cite{liu-lbfgs}, from many "
         "starting points."
     )
-    understands = frozenset({"reciprocal", "multi-antenna", "any-objective", "min-sinr"})
+    understands = frozenset(
+        {"reciprocal", "multi-antenna", "any-objective", "min-sinr", "any-system"}
+    )
 
     starts: int | None = None
     tolerance: float | None = None
@@ -35,9 +38,13 @@ class JointLbfgs(Solver):
 
     @np.errstate(all="ignore")  # The line search steps back from NaN.
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
+        settings = self.starts, self.tolerance, self.max_iterations
+        # Another system takes the same steps over its own variables, with gradients from JAX.
+        if design := traced_design(problem, rng, *settings):
+            return design
         # At unit power and noise, in the few directions that the channels span.
         surface = StiefelSurface.of(problem)
-        search = multistart(problem, surface, rng, self.starts, self.tolerance, self.max_iterations)
+        search = multistart(problem, surface, rng, *settings)
         starts = search.first_starts()
         # Run L-BFGS from all starts for a few steps, drop the worse half, and repeat.
         best = search.halving.winner(starts)

@@ -27,7 +27,7 @@ class CircuitFit(Solver):
         r"circuit~\cite{nerini-graphs} to it by least squares, and then optimises the precoder "
         "for the real hardware."
     )
-    understands = frozenset(WORDS)
+    understands = frozenset(WORDS) - {"any-system"}
 
     phases: int = 8
 

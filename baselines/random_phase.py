@@ -12,10 +12,11 @@ from bdris_compare.model.unitary import haar
 from bdris_compare.optim.ascent.multistart import (
     PRECODER_ITERATIONS,
     PRECODER_TOLERANCE,
-    with_best_precoder,
 )
 from bdris_compare.optim.circuit.designs import surface_of
 from bdris_compare.optim.surfaces.reduction import needs_symmetry, sides, stacked_solution
+from bdris_compare.optim.systems.routes import with_best_precoder
+from bdris_compare.optim.systems.search import SystemSearch, at_random
 
 
 @register("random-phase")
@@ -36,6 +37,9 @@ class RandomPhase(Solver):
         require_positive(self)
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
+        if not problem.system.is_the_papers:
+            limits = self.tolerance, self.max_iterations
+            return SystemSearch(problem, rng, None, *limits, at_random(problem, rng)).solution()
         is_wired = problem.case.is_graph or problem.is_discrete
         surface = random_circuit(problem, rng) if is_wired else random_blocks(problem, rng)
         return with_best_precoder(problem, surface, self.tolerance, self.max_iterations)

@@ -9,10 +9,10 @@ from bdris_compare.model.options import require_positive
 from bdris_compare.optim.ascent.multistart import (
     PRECODER_ITERATIONS,
     PRECODER_TOLERANCE,
-    with_best_precoder,
 )
 from bdris_compare.optim.surfaces.projection import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import stacked_solution
+from bdris_compare.optim.systems.routes import with_best_precoder
 
 
 @register("two-stage")

@@ -11,12 +11,15 @@ from .model.bounds import upper_bound
 from .model.cases import Architecture, Case, Mode
 from .model.channels import ChannelModel, Channels
 from .model.errors import InputError
+from .model.link import Link
 from .model.network import overall_channel, scattering_matrix
 from .model.objective import Objective
 from .model.problem import Problem
 from .model.scoring import Score, effective_channel, evaluate
+from .model.sets import Binary, Interval, Phases, Power, Sides, Surface
 from .model.solution import Solution, StopReason
 from .model.solver import Solver, TrainedSolver
+from .model.system import System
 from .optim.building_blocks import best_precoder, nearest_surface, sum_rate_gradient
 from .optim.fractional.surface_step import AlternatingSolver, SurfaceStep
 from .plugins.registry import register, solver_names
@@ -34,19 +37,27 @@ if TYPE_CHECKING:
 __all__ = [
     "AlternatingSolver",
     "Architecture",
+    "Binary",
     "Case",
     "ChannelModel",
     "Channels",
     "InputError",
+    "Interval",
+    "Link",
     "Mode",
     "Objective",
+    "Phases",
+    "Power",
     "Problem",
     "Scenario",
     "Score",
+    "Sides",
     "Solution",
     "Solver",
     "StopReason",
+    "Surface",
     "SurfaceStep",
+    "System",
     "TrainedSolver",
     "best_precoder",
     "certified_bound",

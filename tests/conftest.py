@@ -4,6 +4,9 @@ import sys
 # Tests run two at a time, on matrices too small for threads to help.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# What the tests compile or solve stays out of the user's own cache.
+os.environ["BDRIS_COMPARE_CACHE"] = os.path.join(os.path.dirname(__file__), "__pycache__", "cache")
+
 import loky
 import pytest
 from hypothesis import settings

@@ -30,7 +30,11 @@ def test_imports_run_one_way_between_the_folders_and_never_reach_a_solver():
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         below = LAYERS[: LAYERS.index(layer) + 1]
         for name in imported(path):
-            if name.startswith("bdris_"):
+            if layer == "systems":  # They use only what a user's file can.
+                assert name.startswith("bdris_compare.systems") or not name.startswith(
+                    "bdris_compare."
+                ), path
+            elif name.startswith("bdris_"):
                 assert name.split(".")[:2] in [["bdris_compare", other] for other in below], path
     assert len(paths) > len(LAYERS) > 8
 

@@ -27,9 +27,10 @@ from ..model.scoring import VIOLATION_PARTS, evaluate
 from ..model.seeding import seed_globals
 from ..model.solution import Solution
 from ..model.solver import Solver, as_posed, ignored_by, refusal
-from ..optim.ascent.multistart import with_best_precoder
 from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
+from ..optim.systems.routes import with_best_precoder
+from ..optim.systems.search import UNTRACED
 from ..plugins.sources import is_ours
 from .tracking import state
 
@@ -90,7 +91,11 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
     seed_like(rng := solver_rng(job.solver, problem, job.trial, job.seed))
     solver = None
     try:
-        with guard, state.class_kept(type(problem.objective)):
+        with (
+            guard,
+            state.class_kept(type(problem.objective)),
+            state.class_kept(type(problem.system)),
+        ):
             solver = make()
             given = copy.copy(as_posed(solver, problem))
             if reason := refusal(solver, given):
@@ -98,17 +103,25 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
             began = time.perf_counter()
             solution = solver.solve(given, rng)
             seconds = time.perf_counter() - began
-        if problem.objective not in BUILT_IN_OBJECTIVES:
-            # Undo the solver's changes to the objective's module, which may hold its answer.
+        if problem.objective not in BUILT_IN_OBJECTIVES or not problem.system.is_the_papers:
+            # Undo the solver's changes to the module of the objective or the system.
             solution = copy.deepcopy(solution)
             state.restore()
         row = {"runtime_s": seconds, **judged_row(job, problem, solution, problem)}
+        row["warning"] = untraced_warning(solution)
         row["ignored"] = " and ".join(ignored_by(solver, problem)) or None
         if row["status"] not in FAILURES:
             row |= hint_columns(job, solver, as_posed(solver, problem), solution)
     except BaseException as error:  # sys.exit in a solver costs a row like any other failure.
         row = error_row(error)
     return row if solver is None else {**row, **solver.interpreter_columns}
+
+
+def untraced_warning(solution: Solution) -> str | None:
+    names = solution.diagnostics if isinstance(getattr(solution, "diagnostics", None), dict) else ()
+    lines = [name.removeprefix(UNTRACED) for name in map(str, names) if name.startswith(UNTRACED)]
+    advice = "could not be traced, so it took differences, which are far slower, from fewer starts"
+    return f"{lines[0]} {advice}" if lines else None
 
 
 def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -> Row:
@@ -120,7 +133,8 @@ def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -
     def renewed(design: Solution) -> Solution:
         if not job.new_precoder:
             return design
-        return replace(design, precoder=with_best_precoder(known, design).precoder)
+        best = with_best_precoder(known, design)
+        return replace(design, precoder=best.precoder, variables=best.variables)
 
     row = score_row(job, problem, solution)
     if job.new_precoder and row["status"] not in FAILURES:
@@ -172,7 +186,9 @@ def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
 
 def _shared_bound(problem: Problem) -> float:
     """Consecutive jobs differ mostly in solver and architecture, which the bound ignores."""
-    fields = [value for name, value in vars(problem).items() if name != "case"]
+    if not problem.system.is_the_papers:
+        return math.nan
+    fields = [v for name, v in vars(problem).items() if name not in ("case", "system", "links")]
     key = tuple((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in fields)
     if key not in _last_bound:
         _last_bound.clear()
@@ -206,13 +222,20 @@ def warm_up_kind(job: Job) -> object:
         bool(point.loss_ohm),
         bool(point.min_sinr_db),
     )
-    return job.solver, repr(job.options), job.case, kind, job.trained and point
+    return (
+        job.solver,
+        repr(job.options),
+        job.case,
+        kind,
+        (job.trained or point.has_system) and point,
+    )
 
 
 def warm_up(job: Job, make: Callable[[], Solver]) -> bool:
     """Let the solver import and compile, untimed, on channels that no trial has.
 
-    A small surface is tried first, unless the solver is trained, and then one of the real size.
+    A small surface is tried first, and then one of the real size. A trained solver, and any solver
+    of another system, gets only the real size.
     Returns False if the solver declines the job, so that it is warmed up when it first accepts one.
     """
     real, rng = job.problem(), np.random.default_rng(0)
@@ -223,7 +246,7 @@ def warm_up(job: Job, make: Callable[[], Solver]) -> bool:
     except BaseException:
         return True
     own = real.groups, real.group_size
-    for groups, size in [own] if job.trained else [small, own]:
+    for groups, size in [own] if job.trained or job.scenario.has_system else [small, own]:
         try:
             solver, problem = make(), _stand_in(real, groups, size, rng)
             solver.watch_interpreter()
@@ -246,4 +269,7 @@ def _stand_in(real: Problem, groups: int, size: int, rng: np.random.Generator) -
         surface_to_users=like(real.surface_to_users, cells),
         direct=None if real.direct is None else like(real.direct, real.antennas),
         coupling=None if real.coupling is None else real.coupling[:cells, :cells],
+        links={
+            name: rng.permuted(link) if link.ndim else link for name, link in real.links.items()
+        },
     )

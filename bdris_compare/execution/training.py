@@ -51,13 +51,13 @@ class TrainingProblems(Sequence[Problem]):
     def _draw(self, index: int) -> Channels:
         began, scenario, seed = time.perf_counter(), self._job.scenario, self._set.seed
         if self._set.file:
-            draw = self._set.file[index]
+            draw = scenario.with_links(self._set.file[index], draw_rng(index, seed, TRAINING))
         else:
             with usage.noted_in(set()):  # What a channel model reads is not the solver's data.
                 draw = scenario.draw(draw_rng(index, seed, TRAINING), coupling=self._job.coupling)
         self.seen[8 * index : 8 * index + 8] = signature(draw)
         draw = scenario.estimate(draw, index, seed)
-        size = sum(link.nbytes for link in vars(draw).values() if link is not None)
+        size = sum(link.nbytes for link in draw.arrays if link is not None)
         if size * len(self._kept) < KEPT_BYTES:
             self._kept[index] = draw
         self.seconds += time.perf_counter() - began

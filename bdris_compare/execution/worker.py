@@ -96,8 +96,8 @@ def load(code: Code) -> Row | None:
     try:
         state.restore()  # Lest another solver's doings pass for the first state of a shared module.
         with _watched(code):
-            if code.objective:
-                state.remember(code.objective.restore())
+            for judge in code.judges:
+                state.remember(judge.restore())
             _classes[code.name], _codes[code.name] = code.restore(), code
         _classes[code.name].start_interpreter()
         if code.is_tracked:
@@ -108,7 +108,7 @@ def load(code: Code) -> Row | None:
 
 
 def admit(code: Code) -> None:
-    """Make an objective known here."""
+    """Make an objective or a system known here."""
     code.restore()
 
 
@@ -217,7 +217,7 @@ def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
 def time_limit(seconds: float | None) -> Iterator[None]:
     """After `seconds`, a thread in C writes the alarm, on which the parent ends this process.
 
-    The time starts anew after each compilation by Numba.
+    The time starts anew after each compilation by Numba or JAX.
     """
     if seconds is None:
         yield

@@ -41,7 +41,7 @@ class _Generation:
     size: int = 0
 
     def __post_init__(self) -> None:
-        self.codes = {code.name: (code, code.with_data_digest()) for code in self.setup.models}
+        self.codes = {code.name: (code, _digest(code)) for code in self.setup.models}
 
     def of(self, point: Scenario) -> ModelDraws:
         code, digest = self.codes[point.fading.partition("[")[0]]
@@ -52,7 +52,9 @@ class _Generation:
         fresh = not draws
         draws = draws or self._draw(code, point, [0])
         # Points that differ in power, say, and agree on the first draw, share all.
-        settings = point.model_dump(include={*SIZE_KEYS, *FADING_KEYS, "user_antennas", "spacing"})
+        settings = point.model_dump(
+            include={*SIZE_KEYS, *FADING_KEYS, "user_antennas", "spacing", "system"}
+        )
         for other, drawn in self.made:
             if other == settings and alike(draws[0], drawn.draws[0]):
                 return drawn
@@ -64,7 +66,7 @@ class _Generation:
                 f"channel model {point.fading!r} gives two answers for one trial, so it cannot be "
                 f"repeated; {point.channel_model.randomness_advice}"
             )
-        if code.with_data_digest() != digest:
+        if _digest(code) != digest:
             self._distrust(code, "data that changed meanwhile")
         drawn = ModelDraws(
             from_memory(_evened(draws)), None if code.name in self.unlisted else made_by
@@ -109,6 +111,10 @@ class _Generation:
         if code.name not in self.unlisted:
             self.unlisted[code.name] = cause
             self.setup.notes.append(f"{code.name} may use {cause}, so it draws anew in every run")
+
+
+def _digest(code: Code) -> str:
+    return "".join(each.with_data_digest() for each in (code, *code.judges))
 
 
 def _evened(draws: list[Channels]) -> list[Channels]:

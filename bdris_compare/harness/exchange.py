@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..compatibility import SECOND_FORMAT_OBJECTIVES
-from ..execution.job import Job, Row, judged_row, score_row
+from ..execution.job import Job, Row, error_row, judged_row, score_row
 from ..experiment.draws.fingerprints import draw_ids, noise_and_weights
 from ..experiment.plan.series import Plan, Series
 from ..experiment.settings.scenario import Scenario
 from ..experiment.settings.setup import Setup
-from ..files.contents.draws import BARE_DIRECT, write_draws
+from ..files.contents.draws import BARE_DIRECT, link_axes, write_draws
 from ..files.contents.solutions import SolutionFile, unpack_solution, write_solutions
+from ..files.contents.system_solutions import write_variables_of
 from ..files.formats.writing import require_replaceable
 from ..model.arrays import Array
 from ..model.channels import watts
@@ -25,6 +26,7 @@ from ..model.errors import InputError, require_within
 from ..model.objective import objective_of, objectives
 from ..model.problem import per_user
 from ..model.scoring import DESIGN_PARTS, VIOLATION_PARTS
+from ..model.system import systems
 from ..plugins.code import Code
 from ..storage.store import Store
 
@@ -54,6 +56,7 @@ def export(setup: Setup, path: Path) -> list[Path]:
             "groups": point.group_count,
             "modes": modes,
             **point.later_settings,
+            **link_axes(setup.channels(point, 0)),
             **({"coupling": True} if setup.coupling is not None else {}),
         }
         noise, weights = noise_and_weights(point)
@@ -90,6 +93,9 @@ def _later_variables(setup: Setup, point: Scenario) -> dict[str, Any]:
     if objective not in SECOND_FORMAT_OBJECTIVES:
         variables["objective_options"] = json.dumps(objectives.options_of(objective), default=str)
         variables["extra_streams"] = float(objective.extra_streams)
+    if point.has_system:
+        variables["system"] = str(system := systems.made(point.system))
+        variables["system_options"] = json.dumps(systems.options_of(system), default=str)
     if point.min_sinr_db:
         users = point.reflective_users + point.transmissive_users
         variables["min_sinr"] = 10 ** (per_user(point.min_sinr_db, users, "min_sinr_db") / 10)
@@ -115,7 +121,7 @@ def scored_on_the_truth(row: Row, job: Job, keep_solution: bool) -> Row:
     if not row.get("solution"):
         return row
     job = replace(job, keep_solution=keep_solution)
-    truth = score_row(job, job.problem(), unpack_solution(row["solution"]))
+    truth = score_row(job, problem := job.problem(), unpack_solution(problem, row["solution"]))
     if truth["status"] == "error":  # The objective has no value there.
         return {key: row.get(key) for key in ("runtime_s", "training_s")} | truth
     # After a repair, the design's own violations are still those of the original.
@@ -129,7 +135,10 @@ def score_outside(file: SolutionFile, job: Job) -> Row:
     if not file.has(job.case) or job.trial >= len(file.draw_ids):
         return {"status": "unsupported", "reason": f"no solution in {file.path.name}"}
     problem = job.problem()
-    solution, seconds = file.design(problem, job.trial)
+    try:
+        solution, seconds = file.design(problem, job.trial)
+    except InputError as error:
+        return error_row(error)
     estimate = job.scenario.estimate(job.draw(), job.trial, job.seed)
     known = replace(job, channels=estimate).problem()
     return {"runtime_s": seconds, **judged_row(job, problem, solution, known)}
@@ -165,6 +174,5 @@ def save(plan: Plan, store: Store, path: Path, group: list[Series]) -> None:
     cases = {s.case.suffix: store.solutions(s.key, setup.trials) for s in group}
     if any(packed for solves in cases.values() for packed, _ in solves):
         identities = draw_ids(setup, setup.points[group[0].point])
-        write_solutions(
-            path, group[0].competitor.choice.label, identities, cases, user_order(setup)
-        )
+        write = write_variables_of if setup.points[0].has_system else write_solutions
+        write(path, group[0].competitor.choice.label, identities, cases, user_order(setup))

@@ -25,6 +25,8 @@ def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]
     """A new run in the folder, or in memory. What the user should know first is said here."""
     setup = plan.setup
     libraries = {library for code in (*plan.codes, *setup.models) for library in code.libraries}
+    if setup.points[0].has_system:
+        libraries.add("jax")
     here = environment(None if workers.client else workers.pool.jobs, libraries)
     with claim(folder) as store:
         keys = [each.key for each in plan.series] + [each.key for each in plan.bounds]

@@ -157,6 +157,9 @@ try
     end
     reply.seconds = toc(began);
     names = request.outputs;
+    if isstruct(outputs{1}) && strcmp(names{1}, 'W')
+        [names, outputs] = bdris_variables('field', outputs{1});
+    end
     for i = 1:numel(outputs)
         if ~isnumeric(outputs{i}) && ~islogical(outputs{i})
             error('bdris:output', '%s is a %s; it must be an array of numbers', ...
@@ -176,6 +179,28 @@ end
 reply.said = uint8(said);
 if is_octave
     fflush(stdout);
+end
+end
+
+function [names, values] = bdris_variables(name, value)
+% A system's design, with a name for each array. The members of a cell array are numbered.
+if isstruct(value)
+    keys = fieldnames(value);
+    members = struct2cell(value);
+elseif iscell(value)
+    keys = arrayfun(@num2str, 1:numel(value), 'UniformOutput', false);
+    members = value;
+else
+    names = {name};
+    values = {value};
+    return
+end
+names = {};
+values = {};
+for i = 1:numel(keys)
+    [more_names, more_values] = bdris_variables([name '_' keys{i}], members{i});
+    names = [names more_names];
+    values = [values more_values];
 end
 end
 

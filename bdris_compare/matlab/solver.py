@@ -7,13 +7,16 @@ import numpy as np
 
 from ..compatibility import EARLIER_WORDS, LATER_FIELDS
 from ..files.contents.solutions import surface_from_matlab
+from ..files.contents.system_solutions import from_arrays
 from ..model.cases import Architecture, Case, Mode
 from ..model.channels import ChannelModel, Channels
+from ..model.errors import InputError
 from ..model.fading import trial_of
 from ..model.objective import objectives
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..model.solver import Solver
+from ..model.system import systems
 from ..optim.building_blocks import best_precoder
 from .function import MatlabFunction
 from .interpreter import as_bytes, as_cells
@@ -44,8 +47,17 @@ def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
         "objective_options": matlab_value(objectives.options_of(problem.objective)),
         "extra_streams": float(problem.objective.extra_streams),
         "min_sinr": nothing if problem.min_sinr is None else problem.min_sinr,
+        **({} if problem.system.is_the_papers else _system_fields(problem)),
         "options": given,
         **given,
+    }
+
+
+def _system_fields(problem: Problem) -> dict[str, Any]:
+    return {
+        "system": str(problem.system),
+        "system_options": matlab_value(systems.options_of(problem.system)),
+        "links": {name: 1.0 * link for name, link in problem.links.items()},
     }
 
 
@@ -71,10 +83,22 @@ class MatlabSolver(MatlabFunction, Solver):
 
     def fields(self) -> set[str]:
         fields = set(struct_of(SMALLEST, {}))
+        if {"any-system", *systems.classes} & (set(self.understands) - objectives.classes.keys()):
+            fields |= {"system", "system_options", "links"}
         return fields - LATER_FIELDS if self.understands <= EARLIER_WORDS else fields
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         reply = self._call(struct_of(problem, self.options), float(rng.integers(2**32)))
+        if not problem.system.is_the_papers:
+            self.interpreter_columns |= {"runtime_s": reply["seconds"].item()}
+            arrays = {
+                name.removeprefix("field_"): a
+                for name, a in reply.items()
+                if name.startswith("field_")
+            }
+            return Solution(variables=from_arrays(problem, arrays))
+        if "W" not in reply:
+            raise InputError("W is a struct; it must be an array of numbers")
         sides = (reply.get(name, np.zeros(0)) for name in ("Phi_r", "Phi_t"))
         phi_r, phi_t = (surface_from_matlab(phi) if phi.size else None for phi in sides)
         surface = {"susceptance" if self.header.gives_b else "phi_r": phi_r, "phi_t": phi_t}
@@ -105,6 +129,7 @@ class MatlabModel(MatlabFunction, ChannelModel):
 
     def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
         keys = scenario.model_dump(mode="json") | {"trial": trial_of(rng) + 1}
+        del keys["system"]
         argument = matlab_value(keys | {"options": self.options} | self.options)
         reply = self._call(argument, float(rng.integers(2**32)))
         return Channels(*(reply.get(name, np.zeros(0)) for name in self.outputs))

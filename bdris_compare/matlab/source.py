@@ -53,9 +53,11 @@ def header_of(file_name: str, text: str) -> Header:
     name = file_name.removesuffix(".m")
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", name):
         raise InputError(f"{file_name} cannot be a function; name it with letters, digits and _")
-    found = re.match(r"\s*function\s*\[([^\]]*)\]\s*=\s*\w+\s*\(\s*[\w~]", _code(text))
+    found = re.match(r"\s*function\s*(\[[^\]]*\]|\w+)\s*=\s*\w+\s*\(\s*[\w~]", _code(text))
     outputs = re.findall(r"\w+", found[1]) if found else []
-    if not 2 <= len(outputs) <= 4:
+    # One output is the struct of a system's variables, so the file must say what it understands.
+    fewest = 1 if re.search(r"(?im)^[ \t]*[%#]+\s*understands\s*:", text) else 2
+    if not fewest <= len(outputs) <= 4:
         raise InputError(
             f"{file_name} must begin with: function [W, Phi_r, Phi_t] = {name}(p), "
             f"or for channels [G, Hr, Ht, Hd] = {name}(s)"
@@ -73,12 +75,12 @@ def header_of(file_name: str, text: str) -> Header:
     return Header(
         name,
         len(outputs),
-        outputs[1] == "B",
+        outputs[1:2] == ["B"],
         "".join(comments[:1]),
         frozenset(words),
         options,
         # A solver may call its precoder G, but hardly its surface H too.
-        outputs[0] == "G" and outputs[1][0] in "Hh",
+        outputs[0] == "G" and "".join(outputs[1:2]).startswith(("H", "h")),
         "\n".join(line[7:].strip() for line in comments if line.lower().startswith("bibtex:")),
     )
 

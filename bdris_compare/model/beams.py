@@ -7,7 +7,8 @@ import numpy as np
 from .arrays import Array, adjoint, complex_normal
 from .link import Link
 from .problem import Problem
-from .system import SURFACE
+from .surface_system import SURFACE
+from .system import link_of, trial_designs
 
 
 def unit_power(precoder: Array) -> Array:
@@ -22,6 +23,9 @@ def mmse_beams(channel: Array) -> Array:
 
 def trial_links(problem: Problem) -> Iterator[Link]:
     """Weak and strong channels, with good and random precoders of full and of low power."""
+    if not problem.system.is_the_papers:
+        yield from (link_of(problem, design) for design in trial_designs(problem))
+        return
     rng = np.random.default_rng(0)
     for gain in (1, problem.cells**0.5):
         phases = gain * np.exp(2j * np.pi * rng.random((problem.cells, 1, 1)))
@@ -30,4 +34,4 @@ def trial_links(problem: Problem) -> Iterator[Link]:
         good = 0.1 * random
         good[:, : problem.streams] = unit_power(mmse_beams(problem.row_scales[:, None] * channel))
         for precoder in (random, unit_power(good), 0.1 * good):
-            yield Link(problem, channel, np.sqrt(problem.power) * precoder)
+            yield SURFACE.link(problem, (phases, phases), np.sqrt(problem.power) * precoder)

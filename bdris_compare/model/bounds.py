@@ -15,6 +15,8 @@ def upper_bound(problem: Problem) -> float:
 
     For the sum-rate, in bit/s/Hz, it is the capacity with cooperating users.
     """
+    if not problem.system.is_the_papers:
+        return math.nan
     bound = problem.objective.known_bound(uncoupled(problem._without_floors()))
     return math.nan if bound is None else bound
 

@@ -46,7 +46,7 @@ class Catalogue(Generic[Base]):
 
     def add(self, name: str, cls: Any) -> None:
         self.classes[name] = cls
-        if issubclass(cls, NamedText):
+        if "registered_name" in self.base.__annotations__ or issubclass(cls, NamedText):
             cls.registered_name = name
 
     def has(self, name: str) -> bool:

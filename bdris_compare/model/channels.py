@@ -1,19 +1,46 @@
 """One draw of all the links, and the class that makes draws."""
 
+import itertools
+import re
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, adjoint, shape_text
+from .arrays import Array, adjoint, numbers, shape_text
 from .cases import Case, Mode
 from .catalogue import Catalogue, MayBeInterpreted
 from .errors import Fatal, InputError, one_line
 from .objective import place
 from .problem import Problem, per_user, users_in
 from .seeding import globals_seeded_by
+
+RESERVED = {
+    "G",
+    "Hr",
+    "Ht",
+    "Hd",
+    "Hd_bare",
+    "power_w",
+    "noise_w",
+    "weights",
+    "groups",
+    "reciprocal",
+}
+RESERVED |= {
+    "modes",
+    "architectures",
+    "draw_id",
+    "settings",
+    "objective",
+    "system",
+    "min_sinr",
+    "bits",
+}
+"""An exported file has variables of these names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +52,20 @@ class Channels:
         reflective: Hr, M×K_r.
         transmissive: Ht, M×K_t.
         direct: Hd, N×(K_r + K_t), reflective users first; None where it is blocked.
+        links: Further arrays by name, for a system. They take the place of its own `draw`.
     """
 
     bs_to_surface: Array
     reflective: Array
     transmissive: Array
     direct: Array | None = None
+    links: Mapping[str, Array] | None = None
+
+    @property
+    def arrays(self) -> list[Array | None]:
+        """G, Hr, Ht and Hd, and then the further links."""
+        further = [array for _, array in sorted((self.links or {}).items())]
+        return [self.bs_to_surface, self.reflective, self.transmissive, self.direct, *further]
 
     def with_structural_scattering(self) -> "Channels":
         """Reflective users see Φr − I, which is to add −GᴴHr to their direct link."""
@@ -59,6 +94,7 @@ class Channels:
         columns = slice(first * each, last * each)
         if (floors := more.get("min_sinr")) is not None:
             more["min_sinr"] = per_user(floors, front + back, "min_sinr")[first:last]
+        more.setdefault("links", self.links)
         return Problem(
             case,
             self.bs_to_surface,
@@ -138,12 +174,27 @@ def checked_draw(
         if not np.isfinite(array).all():
             raise InputError(f"{start} holds NaN or infinity")
         found[field] = array if field != "direct" or array.any() else None
-    return Channels(**found)
+    return Channels(**found, links=checked_links(draw.links, f"{name}{where}: links") or None)
+
+
+def checked_links(links: Any, where: str) -> dict[str, Array]:
+    if links is not None and not isinstance(links, Mapping):
+        raise InputError(f"{where} must be a dict of arrays, not {type(links).__name__}")
+    found = {}
+    for name, value in (links or {}).items():
+        if (
+            not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII))
+            or name in RESERVED
+        ):
+            raise InputError(f"{where} cannot have the name {name!r}; choose one such as S or G2")
+        array = numbers(value, f"{where}: {name}")
+        found[name] = array if np.iscomplexobj(value) else np.asarray(value)
+    return found
 
 
 def alike(first: Channels, second: Channels, tolerance: float = 1e-5) -> bool:
     """To single precision, in which ray tracers add up their paths in any order."""
-    for a, b in zip(vars(first).values(), vars(second).values(), strict=True):
+    for a, b in itertools.zip_longest(first.arrays, second.arrays):
         if (a is None) != (b is None):
             return False
         if a is not None and np.linalg.norm(a - b) > tolerance * np.linalg.norm(a):

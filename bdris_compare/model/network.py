@@ -7,8 +7,8 @@ from .errors import InputError
 from .problem import Problem
 from .scoring import evaluate
 from .solution import Solution
+from .surface_system import cascaded_channel
 from .surfaces import surface_blocks
-from .system import cascaded_channel
 from .unitary import nearest_symmetric_unitary, orthonormalised
 
 

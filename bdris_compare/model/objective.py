@@ -26,11 +26,13 @@ class Objective(NamedText, ABC):
         unit: That of the value.
         extra_streams: Further columns of W, after the users': a common stream, artificial noise,
             a sensing beam. In `link.sinr` and `link.rates` they are interference.
+        reads_slots: True if it tells a link's slots apart by their place, as a pilot tone.
     """
 
     maximise: bool = True
     unit: str = ""
     extra_streams: int = 0
+    reads_slots: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, link: Link) -> Any:
@@ -117,6 +119,12 @@ class Undefined(InputError):
     """The objective has no value for this design, as if it had returned NaN."""
 
 
+def is_numerical(error: BaseException) -> bool:
+    """Whether it says that the arithmetic has no value, and not that the code is wrong."""
+    domain = re.search("math domain error|expected a (positive|nonneg)", str(error))
+    return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or bool(domain)
+
+
 def answer(objective: Objective, method: str, link: Link) -> Array:
     """What `value` or `margins` returns, as real numbers. They may be NaN."""
     try:
@@ -126,10 +134,7 @@ def answer(objective: Objective, method: str, link: Link) -> Array:
         reason = error if isinstance(error, InputError) else one_line(error)
         advice = "; work on a copy" if "read-only" in str(error) else ""
         line = fault(objective, method, f"failed: {reason}{advice}", error)
-        numerical = isinstance(error, ArithmeticError | np.linalg.LinAlgError)
-        if numerical or re.search("math domain error|expected a (positive|nonneg)", str(error)):
-            raise Undefined(line) from error
-        raise line from error
+        raise Undefined(line) if is_numerical(error) else line from error
     if array.dtype.kind == "c":
         raise fault(objective, method, "returns a complex number; take its .real or its abs")
     if array.dtype.kind == "b":

@@ -38,7 +38,7 @@ class ReceivedPower(Objective):
     result_column, name_in_tables = "received_power_w", "received power"
 
     def value(self, link: Link) -> Any:
-        return (link.problem.weights * link.problem.noise) @ link.powers.sum(axis=1)
+        return link.problem.weights @ link.received_power
 
     def known_bound(self, problem: Problem) -> float:
         return norm_bound(problem, spectral=True)
@@ -55,7 +55,7 @@ class ChannelGain(Objective):
     result_column, name_in_tables, shown_in_decibels = "channel_gain", "channel gain", "dB"
 
     def value(self, link: Link) -> Any:
-        return np.sum(abs(link.channel) ** 2, axis=(0, 1))
+        return link.channel_gain
 
     def known_bound(self, problem: Problem) -> float:
         return norm_bound(problem, spectral=False)

@@ -1,7 +1,7 @@
 """What a solver is given."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -13,14 +13,33 @@ from .arrays import Array, frozen, shape_text
 from .cases import Architecture, Case, Mode
 from .circuit.coupling import checked_impedance
 from .circuit.wiring import Circuit, circuit_of
-from .errors import InputError, require_within
+from .errors import InputError, listing, require_within
 from .link import NO_SINR
 from .objective import Objective, objective_of
+from .system import System, called, cases_of, system_of
 
 MAX_BITS = 10
 SUPPORTED = (
     "circuits are reflective, and only bits also serve a single-connected transmissive surface"
 )
+
+
+class Links(Mapping[str, Array]):
+    """A dict that cannot be changed."""
+
+    def __init__(self, arrays: Mapping[str, Any]) -> None:
+        self._arrays = arrays
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._arrays:
+            raise KeyError(f"no link {name}: neither the system's draw nor the channels have it")
+        return self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -46,6 +65,8 @@ class Problem:
         coupling: The antennas' impedance matrix Z in ohms, M×M; None without coupling.
         bits, levels: The components take 2^bits values, or these in siemens; see `circuit`.
         min_sinr: The least SINR that each user must get, as a ratio; None without such floors.
+        system: A System. `str` of it is its name, by default "surface".
+        links: The draw's further arrays by name, for all users of the scenario.
     """
 
     case: Case
@@ -63,6 +84,8 @@ class Problem:
     bits: int
     levels: tuple[float, ...]
     min_sinr: Array | None
+    system: System
+    links: Mapping[str, Array]
 
     def __init__(
         self,
@@ -81,6 +104,8 @@ class Problem:
         bits: int = 0,
         levels: Sequence[float] = (),
         min_sinr: ArrayLike | None = None,
+        system: str | System = "surface",
+        links: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         g = frozen(bs_to_surface, complex, "bs_to_surface")
         h = frozen(surface_to_users, complex, "surface_to_users")
@@ -106,11 +131,30 @@ class Problem:
             bits=int(bits),
             levels=tuple(frozen(levels, float, "levels").ravel().tolist()),
             min_sinr=None if min_sinr is None else per_user(min_sinr, users, "min_sinr"),
+            system=system_of(system),
+            links=Links(
+                {
+                    name: frozen(a, complex if np.iscomplexobj(a) else None, name)
+                    for name, a in (links or {}).items()
+                }
+            ),
         )
         self._validate()
         self._validate_objective()
         if self.is_impaired or self.is_discrete:
             self._validate_hardware()
+        if not self.system.is_the_papers:
+            self._validate_system()
+
+    def _validate_system(self) -> None:
+        name, (modes, architectures) = f"system {str(self.system)!r}", cases_of(self.system)
+        if self.case.is_graph or self.is_impaired or self.is_discrete:
+            raise InputError(f"graphs, loss, coupling and levels are not supported for {name}")
+        if self.case.mode not in modes or self.case.architecture not in architectures:
+            cases = f"{listing(modes)} mode, and is {listing(architectures)}-connected"
+            raise InputError(f"{name} has no case {self.case}; it has {cases}")
+        if reason := called(self.system, "supports", self):
+            raise InputError(f"{name} {reason}")
 
     def _validate_objective(self) -> None:
         if self.min_sinr is not None and self.user_antennas > 1:
@@ -169,10 +213,18 @@ class Problem:
         fields = vars(self).items()
         vars(twin).update({k: v.view() if isinstance(v, np.ndarray) else v for k, v in fields})
         vars(twin)["objective"] = copy.deepcopy(self.objective)
+        if not self.system.is_the_papers:
+            links = Links({name: array.view() for name, array in self.links.items()})
+            vars(twin).update(system=copy.deepcopy(self.system), links=links)
         return twin
 
     def _changed(self, **fields: Any) -> "Problem":
         return Problem(**vars(self) | fields)
+
+    def _with(self, **fields: Any) -> "Problem":
+        """Like `_changed`, without any check."""
+        vars(twin := object.__new__(type(self))).update(vars(self), **fields)
+        return twin
 
     def _ideal(self, **fields: Any) -> "Problem":
         """With perfect components."""
@@ -249,6 +301,7 @@ class Problem:
     def demands(self) -> tuple[str, ...]:
         """The words that a solver's `understands` must have for it to be given this problem."""
         words = {
+            f"system {self.system}": not self.system.is_the_papers,
             "multi-antenna": self.user_antennas > 1,
             str(self.objective): self.objective != "sum-rate",
             "min-sinr": self.min_sinr is not None,

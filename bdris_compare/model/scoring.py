@@ -9,13 +9,15 @@ import numpy as np
 from .arrays import Array
 from .errors import InputError
 from .link import Link
-from .margins import MarginScales
-from .objective import finite_answer, require_repeatable
+from .margins import MarginScales, floor_ratios, margins_of
+from .objective import Objective, finite_answer, require_repeatable
 from .objectives import BUILT_IN_OBJECTIVES, CHANNEL_GAIN, RECEIVED_POWER, SUM_RATE
 from .problem import Problem
+from .slots import by_slot
 from .solution import Solution
+from .surface_system import SURFACE
 from .surfaces import realised, surface_blocks
-from .system import SURFACE
+from .system import fault
 
 DESIGN_PARTS = (
     "unitarity",
@@ -24,6 +26,7 @@ DESIGN_PARTS = (
     "excess_power",
     "asymmetry",
     "off_circuit",
+    "off_range",
 )
 VIOLATION_PARTS = (*DESIGN_PARTS, "constraints")
 
@@ -44,6 +47,7 @@ class Score:
         max_susceptance: The largest |B_ij| of a reflective reciprocal surface, in siemens.
         objective_value: The value of the problem's objective, in its unit.
         constraints: The largest miss of a margin or an SINR floor, as a share of its limit.
+        off_range: How far an Interval or Binary is from its set, as a share of its range.
     """
 
     sum_rate: float
@@ -59,6 +63,7 @@ class Score:
     max_susceptance: float = math.nan
     objective_value: float = math.nan
     constraints: float = 0.0
+    off_range: float = 0.0
 
     @property
     def min_rate(self) -> float:
@@ -79,32 +84,37 @@ def design_violation(score: Score) -> float:
 @np.errstate(all="ignore")
 def evaluate(problem: Problem, solution: Solution) -> Score:
     """Score a solution. Raises InputError if it has a wrong shape or is not finite."""
-    link, measures = SURFACE.assess(problem, solution)
+    link, measures = problem.system.assess_solution(problem, solution)
     score = Score(
         sum_rate=float(SUM_RATE.value(link)),
         user_rates=tuple(link.rates.tolist()),
         received_power_w=float(RECEIVED_POWER.value(link)),
         channel_gain=float(CHANNEL_GAIN.value(link)),
-        **measures,
+        **dict.fromkeys(DESIGN_PARTS, 0.0) | measures,
     )
     figures = [*score.user_rates, score.received_power_w, score.channel_gain]
     if not all(map(math.isfinite, figures + [getattr(score, part) for part in VIOLATION_PARTS])):
+        if not problem.system.is_the_papers:
+            raise fault(problem.system, "link", "is not finite for this design")
         raise InputError("the solution's entries are so large that its score overflows")
     return replace(score, **_judged(problem, link))
 
 
 def _judged(problem: Problem, link: Link) -> dict[str, Any]:
-    objective, answers = problem.objective, []
-    for method in ("value", "margins"):
-        answers.append(finite_answer(objective, method, link))
+    def ask(objective: Objective, method: str, link: Link) -> Array:
+        found = finite_answer(objective, method, link)
         if objective not in BUILT_IN_OBJECTIVES:
-            again = finite_answer(objective, method, link)
-            require_repeatable(objective, method, answers[-1], again)
-    values, margins = answers
+            require_repeatable(objective, method, found, finite_answer(objective, method, link))
+        return found
+
+    objective = problem.objective
+    values, margins = by_slot(problem, "value", link, ask), margins_of(problem, link, ask)
+    if not np.isfinite(margins).all():
+        raise fault(problem.system, "margins", "is not finite for this design")
     if (margins < 0).any():
-        margins = margins.ravel() / MarginScales(problem, margins.size).at(link, margins.ravel())
+        margins = margins / MarginScales(problem, margins.size).at(link, margins)
     if problem.min_sinr is not None:
-        margins = np.append(margins, link.sinr / problem.min_sinr - 1)
+        margins = np.append(margins, floor_ratios(problem, link) - 1)
     return {
         "objective_value": float(values.min() if objective.maximise else values.max()),
         "constraints": max(0.0, -float(margins.min(initial=0))),
@@ -116,6 +126,8 @@ def effective_channel(problem: Problem, solution: Solution) -> Array:
 
     With several antennas a user it is KR×N. Loss and coupling are part of it.
     """
+    if not problem.system.is_the_papers:
+        return problem.system.assess_solution(problem, solution).link.channel
     sides = surface_blocks(problem, solution)
     if problem.is_impaired:
         sides = realised(problem, solution, *sides)[:2]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from .arrays import Array
 
@@ -30,12 +31,15 @@ class Solution:
         stop_reason: Why the solver stopped.
         diagnostics: Numbers that describe the solve, kept with the results.
         susceptance: In place of phi_r, the B of a reflective circuit in siemens, in the same forms.
+        variables: In place of the arrays above, for another system: its variables by name, as its
+            `link` takes them.
     """
 
-    precoder: Array
+    precoder: Any = None
     phi_r: Array | None = None
     phi_t: Array | None = None
     history: Sequence[float] = ()
     stop_reason: StopReason | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     susceptance: Array | None = None
+    variables: Mapping[str, Any] | None = None

@@ -13,18 +13,20 @@ from .errors import InputError, listing
 from .objective import objectives
 from .problem import Problem
 from .solution import Solution
+from .system import systems
 
 WORDS = {
     "reciprocal": "reciprocal surfaces",
     "multi-antenna": "users with several antennas",
     "any-objective": "every objective",
+    "any-system": "every system",
     "min-sinr": "SINR floors",
     "graph": "circuits on a graph",
     "levels": "discrete levels",
     "loss": "loss",
     "coupling": "coupling",
 }
-"""What a solver can say that it understands, besides an objective by its name.
+"""What a solver can say that it understands, besides an objective or a system by its name.
 
 The last two change only the score: a solver without them is given ideal hardware instead.
 """
@@ -82,12 +84,12 @@ def require_known_words(name: str, solver: type[Solver], likeness: float = 0.0) 
 
     Until all plugins are loaded, a word that is like no other may be an objective's name.
     """
-    known = [*WORDS, *objectives.classes]
+    known = [*WORDS, *objectives.classes, *systems.classes]
     for word in sorted(understood(solver) - set(known)):
         for near in difflib.get_close_matches(word.lower(), known, n=1, cutoff=likeness):
             raise InputError(
                 f"solver {name!r}: understands has the unknown word {word!r} (nearest: {near}); "
-                f"use {listing(WORDS)}, or the name of an objective whose plugin is loaded"
+                f"use {listing(WORDS)}, or the name of a loaded objective or system"
             )
 
 
@@ -116,8 +118,13 @@ def refusal(solver: Solver, problem: Problem) -> str | None:
         words.add("min-sinr")  # There is no such problem without them.
     if "any-objective" in words:
         words.add(str(problem.objective))
+    # A word that is also an objective's name has always meant the objective.
+    if "any-system" in words or str(problem.system) in words - objectives.classes.keys():
+        words.add(f"system {problem.system}")
     for word in problem.demands:
         if word not in words:
+            if word.startswith("system "):
+                return f"does not support the {word}"
             return f"does not support {WORDS.get(word, f'the objective {word}')}"
     answer: object = solver.supports(problem)
     if isinstance(answer, tuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, merge_blocks, shape_text, split_blocks
+from .arrays import Array, as_blocks, blocks_of_size, merge_blocks, split_blocks
 from .cases import Mode
 from .circuit.network import coupled, nearest_values, recovered, scattering, scattering_of
 from .circuit.wiring import SHORT
@@ -64,16 +64,11 @@ def component_values(problem: Problem, solution: Solution) -> Array:
     return problem.circuit.values((blocks + blocks.swapaxes(1, 2)) / 2)
 
 
-def blocks_of_size(blocks: Array, size: int) -> Array:
-    """Whatever lies outside them is dropped."""
-    return split_blocks(merge_blocks(blocks, math.lcm(size, blocks.shape[1])), size)[0]
-
-
 def susceptance_blocks(problem: Problem, solution: Solution) -> Array:
     """An infinite entry on the diagonal is a short circuit to ground."""
     if problem.case.mode != Mode.REFLECTIVE or solution.phi_r is not None:
         raise InputError("susceptance stands in place of phi_r, and in reflective mode only")
-    blocks = _as_blocks(solution.susceptance, problem.cells, "susceptance", shorts=True)
+    blocks = as_blocks(solution.susceptance, problem.cells, "susceptance", short=SHORT)
     if blocks.shape[1] > problem.group_size:
         smaller, leak = split_blocks(merge_blocks(blocks, problem.cells), problem.group_size)
         return blocks if leak else smaller
@@ -84,42 +79,15 @@ def surface_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
     """Φr and Φt as stacks of blocks, of the sizes in which they were given."""
     if not isinstance(solution, Solution):
         raise InputError(f"solve returned {type(solution).__name__}, not a Solution")
+    if solution.variables is not None and solution.precoder is None:
+        raise InputError("on the system surface, return Solution(precoder, phi_r, phi_t)")
     if solution.susceptance is not None:
         try:
             phi_r = scattering(1j * susceptance_blocks(problem, solution))
         except np.linalg.LinAlgError:
             raise InputError("susceptance must be real and symmetric") from None
-        return phi_r, _as_blocks(solution.phi_t, problem.cells, "phi_t")
+        return phi_r, as_blocks(solution.phi_t, problem.cells, "phi_t")
     return (
-        _as_blocks(solution.phi_r, problem.cells, "phi_r"),
-        _as_blocks(solution.phi_t, problem.cells, "phi_t"),
-    )
-
-
-def numbers(values: object, name: str, shorts: bool = False) -> Array:
-    try:
-        array = np.asarray(values.toarray() if hasattr(values, "toarray") else values, complex)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of numbers") from None
-    if shorts and array.ndim and array.shape[-1] == array.shape[-min(2, array.ndim)]:
-        diagonal = np.eye(array.shape[-1], dtype=bool) if array.ndim > 1 else True
-        array = np.where(np.isinf(array.real) & diagonal, SHORT, array)
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity")
-    return array
-
-
-def _as_blocks(phi: object, cells: int, name: str, shorts: bool = False) -> Array:
-    if phi is None:
-        return np.zeros((cells, 1, 1), complex)
-    array = numbers(phi, name, shorts)
-    if array.shape == (cells,):
-        return array[:, None, None]
-    if array.shape == (cells, cells):
-        return array[None]
-    if array.ndim == 3 and array.shape[1] == array.shape[2] and len(array) * len(array.T) == cells:
-        return array
-    raise InputError(
-        f"{name} has shape {shape_text(array.shape)}; it must be a {cells}x{cells} matrix, "
-        f"a stack of square blocks that fill one, or a diagonal of {cells}"
+        as_blocks(solution.phi_r, problem.cells, "phi_r"),
+        as_blocks(solution.phi_t, problem.cells, "phi_t"),
     )

@@ -1,33 +1,76 @@
-"""The system: how a design becomes what the users receive, and how far it is from feasible."""
+"""The class that a system extends; and calling one, so that a fault becomes one line."""
 
-import math
-from typing import NamedTuple
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, adjoint, merge_blocks, shape_text, split_blocks
-from .cases import Mode
-from .errors import InputError
+from .arrays import Array, complex_normal, read_only
+from .cases import Architecture, Mode
+from .catalogue import Catalogue
+from .errors import InputError, listing, one_line
 from .link import Link
-from .problem import Problem
+from .objective import Undefined, is_numerical, place
+from .sets import Set, leaves, length_of, mapped
 from .solution import Solution
-from .surfaces import numbers, realised, surface_blocks
+from .unitary import polar
+
+Values = dict[str, Any]
+"""A design: a value for each variable, as `link` takes them."""
 
 
-def through(surface: Array, waves: Array) -> Array:
-    """Φ·waves. Φ is a matrix, or a stack of the blocks on its diagonal."""
-    if surface.ndim == 2:
-        return surface @ waves
-    return (surface @ waves.reshape(len(surface), -1, waves.shape[-1])).reshape(-1, waves.shape[-1])
+class System(ABC):
+    """What is designed, and how a design becomes what the users receive.
 
+    Write plain NumPy in real units. Its options are its dataclass fields.
 
-def cascaded_channel(rows: Array, surface: Array, incident: Array, direct: Array | None) -> Array:
-    """E = H_dᴴ + Hᴴ Φ G, from the `rows` Hᴴ and the `direct` rows H_dᴴ.
-
-    Every map from a surface to a channel is this one, or a compiled kernel tested against it.
+    Attributes:
+        modes, architectures: The cases that it has.
     """
-    channel = rows @ through(surface, incident)
-    return channel if direct is None else channel + direct
+
+    modes: ClassVar[Sequence[str]] = ("reflective",)
+    architectures: ClassVar[Sequence[str]] = ("single", "group", "full")
+
+    @abstractmethod
+    def variables(self, problem: Any) -> Mapping[str, Any]:
+        """By name: a set such as `Surface` or `Power`, or a list of sets."""
+
+    @abstractmethod
+    def link(self, *problem: Any, **variables: Any) -> Link:
+        """What the users receive. It is called with each variable by its name."""
+
+    def margins(self, *problem: Any, **variables: Any) -> Any:
+        """Further constraints: numbers in any unit, none of which may be negative."""
+        return ()
+
+    def draw(self, scenario: Any, rng: np.random.Generator) -> Mapping[str, Array]:
+        """Further arrays of one draw, which become `problem.links`."""
+        return {}
+
+    def supports(self, problem: Any) -> str | None:
+        """None if the problem has a meaning for it, or else the reason why not."""
+        return None
+
+    # The rest is internal, and named so that no option is likely to take its place.
+    registered_name: ClassVar[str]
+    is_the_papers: ClassVar[bool] = False
+
+    def __str__(self) -> str:
+        return vars(type(self)).get("registered_name", type(self).__name__)
+
+    def assess_solution(self, problem: Any, solution: Solution) -> "Assessment":
+        """Raises InputError if a variable is missing, has a wrong shape or is not finite."""
+        sets = sets_of(problem)
+        values, measures = checked_values(sets, solution), dict[str, float]()
+
+        def measure(own: Set, value: Any) -> None:
+            for part, size in own.violation(value).items():
+                measures[part] = max(size, measures.get(part, 0.0))
+
+        mapped(measure, sets, values)
+        return Assessment(link_of(problem, values), measures)
 
 
 class Assessment(NamedTuple):
@@ -37,69 +80,108 @@ class Assessment(NamedTuple):
     measures: dict[str, float]
 
 
-class SurfaceSystem:
-    """That of Li, Shen and Clerckx: one transmitter, one surface, and users on its two sides."""
-
-    def channel(self, problem: Problem, phi_r: Array, phi_t: Array) -> Array:
-        sides = np.split(adjoint(problem.surface_to_users), [problem.reflective_streams])
-        pairs = zip(sides, (phi_r, phi_t), strict=True)
-        rows = np.concatenate(
-            [cascaded_channel(h, phi, problem.bs_to_surface, None) for h, phi in pairs]
-        )
-        return rows if problem.direct is None else rows + adjoint(problem.direct)
-
-    def link(self, problem: Problem, phi_r: Array, phi_t: Array, precoder: Array) -> Link:
-        return Link(problem, self.channel(problem, phi_r, phi_t), precoder)
-
-    def assess(self, problem: Problem, solution: Solution) -> Assessment:
-        """Raises InputError if the solution has a wrong shape or is not finite."""
-        phi_r, phi_t = surface_blocks(problem, solution)
-        precoder, real = (
-            checked_precoder(problem, solution),
-            realised(problem, solution, phi_r, phi_t),
-        )
-        link = self.link(problem, real.phi_r, real.phi_t, precoder)
-        forbidden = {Mode.REFLECTIVE: phi_t, Mode.TRANSMISSIVE: phi_r}.get(problem.case.mode, 0)
-        skew = phi_r - phi_r.swapaxes(1, 2) if problem.case.reciprocal else 0
-        budget = problem.power if problem.objective.keeps_to_budget else math.inf
-        measures = block_defects([phi_r, phi_t], problem.group_size) | {
-            "forbidden_side": float(np.linalg.norm(forbidden)),
-            "excess_power": max(float(link.transmit_power / budget - 1), 0.0),
-            "asymmetry": float(np.linalg.norm(skew)),
-            "off_circuit": real.distance,
-            "max_susceptance": real.largest,
-        }
-        return Assessment(link, measures)
+systems = Catalogue[System]("system", System, "link")
 
 
-SURFACE = SurfaceSystem()
+def system_of(choice: object) -> System:
+    return choice if isinstance(choice, System) else systems.made(str(choice))
 
 
-def checked_precoder(problem: Problem, solution: Solution) -> Array:
-    precoder, shape = numbers(solution.precoder, "precoder"), problem.precoder_shape
-    if precoder.ndim < 2 and precoder.size == math.prod(shape) == max(shape):
-        return precoder.reshape(shape)  # One stream, or one antenna.
-    if precoder.shape != shape:
-        columns = "KR" if problem.user_antennas > 1 else "K"
-        if problem.objective.extra_streams:
-            columns = f"({columns} + extra_streams)"
+def cases_of(system: System) -> tuple[list[Mode], list[Architecture]]:
+    """Its modes and architectures."""
+    given = (
+        [each] if isinstance(each, str) else each for each in (system.modes, system.architectures)
+    )
+    try:
+        return list(map(Mode, next(given))), list(map(Architecture, next(given)))
+    except (InputError, TypeError) as error:
+        raise InputError(f"system {str(system)!r}: {error}") from None
+
+
+def fault(system: System, method: str, what: str, error: BaseException | None = None) -> InputError:
+    return InputError(
+        f"system {str(system)!r}{place(getattr(system, method), error)}: {method} {what}"
+    )
+
+
+def called(system: System, method: str, /, *arguments: Any, **variables: Any) -> Any:
+    try:
+        return getattr(system, method)(*arguments, **variables)
+    except (Exception, SystemExit) as error:
+        reason = error if isinstance(error, InputError) else one_line(error)
+        advice = "; work on a copy" if "read-only" in str(error) else ""
+        line = fault(system, method, f"failed: {reason}{advice}", error)
+        raise Undefined(line) if is_numerical(error) else line from error
+
+
+def sets_of(problem: Any) -> dict[str, Any]:
+    """The sets of its variables. An objective without a budget lifts the limits that follow it."""
+    sets = called(system := problem.system, "variables", problem)
+    found = [own for _, own in leaves(sets)] if isinstance(sets, Mapping) else []
+    if not found or not all(isinstance(own, Set) for own in found):
+        raise fault(system, "variables", "must return a dict of sets, or of lists of sets")
+    if not all(isinstance(name, str) and name.isidentifier() for name in sets):
+        raise fault(system, "variables", "must name each variable as an argument of link")
+    if problem.objective.keeps_to_budget:
+        return dict(sets)
+
+    def lifted(own: Any, doubled: Any) -> Any:
+        own = copy.copy(own)
+        own.is_limited = not own.is_power or own.watts == doubled.watts
+        return own
+
+    return mapped(lifted, sets, called(system, "variables", problem._with(power=2 * problem.power)))
+
+
+def checked_values(sets: Mapping[str, Any], solution: Solution) -> Values:
+    def checked(own: Any, value: Any, name: str) -> Any:
+        if isinstance(own, Set):
+            return own.checked(value, f"variable {name}")
+        if length_of(value) != len(own):
+            raise InputError(f"variable {name} must be a list of {len(own)} values")
+        return [checked(each, value[i], f"{name}[{i}]") for i, each in enumerate(own)]
+
+    if not isinstance(solution, Solution):
+        raise InputError(f"solve returned {type(solution).__name__}, not a Solution")
+    given = solution.variables if isinstance(solution.variables, Mapping) else {}
+    if missing := [name for name in sets if given.get(name) is None]:
         raise InputError(
-            f"precoder has shape {shape_text(precoder.shape)}; "
-            f"it must be Nx{columns}, {shape_text(shape)}"
+            f"the solution lacks the variable {listing(missing, 'and')}; return "
+            f"Solution(variables=...) with {listing(sets, 'and')}"
         )
-    return precoder
+    if unknown := [name for name in given if name not in sets]:
+        raise InputError(f"the system has no variable {unknown[0]}, only {listing(sets, 'and')}")
+    return {name: checked(sets[name], given[name], name) for name in sets}
 
 
-def block_defects(sides: list[Array], size: int) -> dict[str, float]:
-    """Of stacks of blocks: the worst group's distance from an isometry, and the norm outside."""
-    inside, outside = [], []
-    for phi in sides:
-        leak = 0.0
-        if size % phi.shape[1]:
-            phi, leak = split_blocks(merge_blocks(phi, math.lcm(size, phi.shape[1])), size)
-        inside.append(adjoint(phi) @ phi)
-        outside.append(leak)
-    common = math.lcm(*(gram.shape[1] for gram in inside))
-    defect = sum((merge_blocks(gram, common) for gram in inside), start=-np.eye(common))
-    worst = np.linalg.norm(defect.reshape(len(defect) * common // size, -1), axis=1).max()
-    return {"unitarity": float(worst), "off_block": math.hypot(*outside)}
+def link_of(problem: Any, values: Values) -> Link:
+    """The arrays that `link` gets are read-only, so that what is scored is what was checked."""
+    values = mapped(read_only, values)
+    link = called(problem.system, "link", problem, **values)
+    if not isinstance(link, Link):
+        what = f"returns {type(link).__name__}; return bc.Link(problem, channel, precoder)"
+        raise fault(problem.system, "link", what)
+    link.variables = values
+    return link
+
+
+def has_margins(system: System) -> bool:
+    return type(system).margins is not System.margins
+
+
+def system_margins(problem: Any, values: Values) -> Any:
+    """As one vector."""
+    if not has_margins(problem.system):
+        return np.zeros(0)
+    found = called(problem.system, "margins", problem, **values)
+    parts = [np.ravel(part) for _, part in leaves(found)]
+    if any(part.dtype.kind not in "fiu" for part in parts):
+        raise fault(problem.system, "margins", "must return real numbers")
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def trial_designs(problem: Any) -> Iterator[Values]:
+    """Random ones, of full and of low power. They depend on the sets alone."""
+    sets, rng = sets_of(problem), np.random.default_rng(0)
+    for z in (0.0, 0.0, 1.0, 2.0):
+        yield mapped(lambda own, z=z: own.value_of(polar(complex_normal(rng, *own.frame)), z), sets)

@@ -10,9 +10,9 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.scoring import effective_channel
 from ..model.solution import Solution
-from ..model.system import checked_precoder
-from .ascent.multistart import with_best_precoder
+from ..model.surface_system import checked_precoder
 from .surfaces.projection import nearest_blocks
+from .systems.routes import with_best_precoder
 
 
 def best_precoder(
@@ -26,6 +26,7 @@ def best_precoder(
     The sides are given as in Solution. It is joint-lbfgs with the surface held, and always gives
     the same answer. The channel gain does not depend on W, so there it serves the sum-rate.
     """
+    _require_the_papers(problem, "best_precoder")
     return with_best_precoder(problem, _surface(phi_r, phi_t, susceptance)).precoder
 
 
@@ -42,6 +43,7 @@ def sum_rate_gradient(problem: Problem, solution: Solution) -> Gradient:
 
     It takes no constraint into account: `nearest_surface` brings a step back onto them.
     """
+    _require_the_papers(problem, "sum_rate_gradient")
     if problem.is_impaired:
         raise InputError("sum_rate_gradient is not supported for loss or coupling")
     channel, precoder = effective_channel(problem, solution), checked_precoder(problem, solution)
@@ -67,8 +69,14 @@ def nearest_surface(
     The sides are given as in Solution, and come back as M×M matrices; a forbidden one is zero.
     On a graph or with levels it is feasible, but the nearest only in its components' values.
     """
+    _require_the_papers(problem, "nearest_surface")
     r, t = nearest_blocks(problem, _surface(phi_r, phi_t))
     return merge_blocks(r, problem.cells)[0], merge_blocks(t, problem.cells)[0]
+
+
+def _require_the_papers(problem: Problem, name: str) -> None:
+    if not problem.system.is_the_papers:
+        raise InputError(f"{name} is not supported for system {str(problem.system)!r}")
 
 
 def _surface(phi_r: Any, phi_t: Any, susceptance: Any = None) -> Solution:

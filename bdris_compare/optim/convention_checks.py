@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, adjoint
+from ..model.arrays import Array, adjoint, numbers
 from ..model.beams import mmse_beams, unit_power
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.scoring import effective_channel, evaluate
 from ..model.solution import Solution
-from ..model.surfaces import numbers, surface_blocks
-from ..model.system import checked_precoder
+from ..model.surface_system import checked_precoder
+from ..model.surfaces import surface_blocks
 
 DRAWS = 8
 """So many of a case's draws are looked at."""
@@ -50,7 +50,9 @@ class Hint(NamedTuple):
 def is_telling(problem: Problem) -> bool:
     """Whether readings can be compared by a factor: the value is positive, with no constraints."""
     positive = "sum-rate", "received-power", "channel-gain", "min-rate", "energy-efficiency"
-    return problem.objective in positive and problem.min_sinr is None
+    return (
+        problem.objective in positive and problem.min_sinr is None and problem.system.is_the_papers
+    )
 
 
 def other_readings(problem: Problem, solution: Solution) -> Iterator[tuple[str, Solution]]:

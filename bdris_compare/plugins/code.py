@@ -92,7 +92,7 @@ class Code:
         data: The other files that it may read.
         by_name: Whether it may import a module whose name it computes.
         kind: The noun of its catalogue.
-        objective: The user's objective that a solver is run for, whose files count as its own.
+        judges: The user's objective and system that it is run for. Their files count as its own.
     """
 
     name: str
@@ -107,7 +107,7 @@ class Code:
     by_name: bool = False
     digest: str = ""
     kind: str = "solver"
-    objective: "Code | None" = None
+    judges: tuple["Code", ...] = ()
 
     @classmethod
     def of(cls, name: str, catalogue: Catalogue[Any] = solvers) -> "Code":
@@ -127,23 +127,24 @@ class Code:
     @property
     def is_built_in(self) -> bool:
         """Whether it runs none of the user's code."""
-        return is_ours(self.module) and self.objective is None
+        return is_ours(self.module) and not self.judges
 
     @property
     def is_tracked(self) -> bool:
         """Whether a worker watches what it opens, and restores its state."""
         return not self.is_built_in and (self.plugin is None or self.plugin.is_python)
 
-    def serving(self, objective: "Code | None") -> "Code":
-        if objective is None:
-            return self
-        return replace(
-            self,
-            objective=objective,
-            files=self.files | objective.files,
-            data=self.data.joined(objective.data),
-            by_name=self.by_name or objective.by_name,
-        )
+    def serving(self, judges: Iterable["Code"]) -> "Code":
+        code = self
+        for judge in judges:
+            code = replace(
+                code,
+                judges=(*code.judges, judge),
+                files=code.files | judge.files,
+                data=code.data.joined(judge.data),
+                by_name=code.by_name or judge.by_name,
+            )
+        return code
 
     def _as_found_here(self) -> "Code":
         parts = [framework_digest()]

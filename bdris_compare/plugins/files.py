@@ -109,7 +109,7 @@ class Plugin:
         found += [e for e, p in origins.items() if p.path == self.path and e not in found]
         if not found:
             raise InputError(
-                f"{self.path} registers no solver, objective or channel model; "
+                f"{self.path} registers no solver, objective, channel model or system; "
                 'put @register("name") on its class'
             )
         origins.update(dict.fromkeys(found, self))

@@ -18,6 +18,7 @@ from ..model.channels import channel_models
 from ..model.errors import InputError, listing, one_line
 from ..model.objective import objectives
 from ..model.solver import WORDS, Solver, require_known_words, solvers
+from ..model.system import systems
 
 PLUGIN_PREFIX = "_bdris_plugin_"
 """What the names of the modules made from plugin files begin with."""
@@ -27,7 +28,7 @@ BUILT_IN = ("bdris_algorithms", "bdris_baselines")
 TYPO_LIKENESS = 0.85
 """A word that is so like a known one is a typo, and no objective that is yet to come."""
 
-CATALOGUES: tuple[Catalogue[Any], ...] = (solvers, objectives, channel_models)
+CATALOGUES: tuple[Catalogue[Any], ...] = (solvers, objectives, channel_models, systems)
 
 Class = TypeVar("Class", bound=type)
 
@@ -50,7 +51,7 @@ def entries() -> dict[Entry, type]:
 
 
 def register(name: str) -> Callable[[Class], Class]:
-    """A class decorator that makes a solver, an objective or a channel model known under `name`.
+    """A class decorator that makes a solver, objective, channel model or system known as `name`.
 
     Each kind has its own names. One that is taken is refused, except by the same class defined
     again, as when a notebook cell is run twice.
@@ -74,8 +75,8 @@ def register(name: str) -> Callable[[Class], Class]:
             )
         if catalogue is solvers:
             require_known_words(name, cls, TYPO_LIKENESS)
-        if catalogue is objectives and name in WORDS:
-            raise InputError(f"{name!r} has a meaning in `understands`; give the objective another")
+        if catalogue in (objectives, systems) and name in WORDS:
+            raise InputError(f"{name!r} has a meaning in `understands`; give the {noun} another")
         if cls.__module__.split(".")[0] not in {e.module.split(".")[0] for e in _announced()}:
             discover()
         if name in catalogue.classes and not _same_definition(catalogue.classes[name], cls):
@@ -117,6 +118,7 @@ def discover() -> None:
         return
     _discovered = True
     try:
+        importlib.import_module("..systems", __package__)
         for entry in _announced():
             with importing(entry.value):
                 found = entry.load()

@@ -102,7 +102,7 @@ def with_variants(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_a_solvers(key: str) -> bool:
-    return key.rpartition(".")[0] not in ("", "objective", "fading")
+    return key.rpartition(".")[0] not in ("", "objective", "fading", "system")
 
 
 def families(frame: pd.DataFrame) -> dict[str, str]:

@@ -18,7 +18,7 @@ SHOWN = ("status", *NUMBERS, "iterations", *TEXTS)
 FIRST_COLUMNS = (*SHOWN, "traceback", "history", "solution")
 ADDED_NUMBERS = (*OTHER_SCORES, "off_circuit")
 ADDED_COUNTS = ("users_served", "components")
-LATEST_NUMBERS = ("objective_value", "constraints", "training_s")
+LATEST_NUMBERS = ("objective_value", "constraints", "training_s", "off_range")
 ADDED = (
     *ADDED_NUMBERS,
     *ADDED_COUNTS,
@@ -64,6 +64,8 @@ def read_frame(
     # Columns that were added later come last, so that the others keep their places.
     first, later = rows.iloc[:, : -len(added)], rows.iloc[:, -len(added) :]
     frame = pd.concat([labels.iloc[:, :3], first, labels.iloc[:, 3:], later], axis=1)
+    if "system" not in record["study"]:
+        del frame["off_range"]
     if record["study"].get("certify") and measure_of(record).bounded and len(frame):
         frame, record["bound_caveats"] = _with_bounds(db, frame, run, trials)
     record["unfinished"] = len(series) * trials - len(frame)

@@ -12,12 +12,14 @@ from ..model.channels import channel_models
 from ..model.errors import InputError
 from ..model.objective import objectives
 from ..model.solver import solvers
+from ..model.system import systems
 from ..plugins.registry import discover
 
 KINDS: dict[str, tuple[Catalogue[Any], str]] = {
     "solver": (solvers, "run power --plugin {file} --trials 10"),
     "objective": (objectives, "table --plugin {file} --objective {name}"),
     "channels": (channel_models, "table --plugin {file} --fading {name}"),
+    "system": (systems, "table --plugin {file} --system {name}"),
 }
 """Each with its catalogue, and the arguments of the command that tries it."""
 

@@ -52,7 +52,7 @@ def unlisted(code: Code, others: list[Code]) -> str | None:
 
 NO_DATA = re.compile(
     r"^/(proc|sys|dev|etc|usr/(share|lib))/|__pycache__|-info[/\\]"
-    r"|[/\\](\.cache|\.config|\.matplotlib|Library/Caches|AppData\\Local\\\w+\\Cache)[/\\]"
+    r"|[/\\](bdris-jax|\.cache|\.config|\.matplotlib|Library/Caches|AppData\\Local\\\w+\\Cache)[/\\]"
     r"|\.(py|pyc|nb[ic]|sha256|lock)$"
 )
 """The system's files, code, which is watched as it is imported, and libraries' caches and locks."""

@@ -32,8 +32,7 @@ def draw_id(setup: Setup, point: Scenario, trial: int) -> float:
     """A whole number that stands for one draw and the settings it is to be solved with."""
     draw = setup.channels(point, trial)
     settings = np.array([point.power_dbm, point.group_count, point.reciprocal])
-    links = draw.bs_to_surface, draw.reflective, draw.transmissive, draw.direct
-    digest = _digest(*links, settings, *noise_and_weights(point), setup.coupling)
+    digest = _digest(*draw.arrays, settings, *noise_and_weights(point), setup.coupling)
     if later := point.later_settings:
         digest = hashlib.sha256(digest + json.dumps(later, sort_keys=True).encode()).digest()
     return float(int.from_bytes(digest[:6]))
@@ -75,6 +74,8 @@ def name_of_draws(point: Scenario, seed: int) -> str:
     keys = {*SIZE_KEYS, *FADING_KEYS, "user_antennas"}
     if point.fading not in ("rayleigh", "rician"):
         keys |= set(Scenario.model_fields) if point.has_own_model else {"spacing"}
+    if point.has_system:  # So may its `draw`.
+        keys |= set(Scenario.model_fields)
     model = point.model_dump(mode="json", include=keys, exclude_defaults=True)
     return hashlib.sha256(json.dumps([seed, model], sort_keys=True).encode()).hexdigest()[:16]
 
@@ -96,15 +97,15 @@ class Fingerprints:
         for name in self.models if names is None else names:
             digests = self.digests[name]
             for trial in range(len(digests) // 8, trials):
-                digests += _digest(*vars(self.setup.channels(self.models[name], trial)).values())[
-                    :8
-                ]
+                digests += _digest(*self.setup.channels(self.models[name], trial).arrays)[:8]
             found[name] = hashlib.sha256(digests[: 8 * trials]).hexdigest()[:32]
         return found
 
     def require_same(self, record: Mapping[str, Any], way_out: str) -> None:
         """Refuse a recorded run whose seed gave other channels than it gives here."""
         then = {k: v for k, v in record.get("draws", {}).items() if k in self.models}
+        if record.get("system"):  # Its code may have been edited, and is part of each row's key.
+            return
         for name in self._corrected_since(record) & then.keys():
             del then[name]
             if CORRECTED not in self.setup.notes:

@@ -1,5 +1,6 @@
 """Sanity checks of a study's channels, objective and solution files, before any work."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -17,11 +18,13 @@ from ...model.objective import defined_answer, finite_answer, require_repeatable
 from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.problem import Problem
 from ...model.scoring import evaluate
+from ...model.slots import misreads_slots
 from ...model.solution import Solution
 from ...optim.convention_checks import CONVENTIONS, DRAWS, FACTOR, is_telling, other_readings
 from ..settings.scenario import Scenario
 from ..settings.setup import Setup
 from .fingerprints import signature
+from .system_checks import require_valid_system
 
 PLAUSIBLE_SNR_DB = -40, 60
 
@@ -32,6 +35,8 @@ def examine(setup: Setup) -> None:
     for kind, text in (found for point in setup.points for found in _about_draws(setup, point)):
         warnings.setdefault(kind, f"warning: {text}")
     setup.notes.extend(warnings.values())
+    for point in (point for point in setup.points if point.has_system):
+        require_valid_system(setup, point)
     if not all(point.has_plain_objective for point in setup.points):
         require_valid_objectives(
             setup.problem(point, case, 0)
@@ -44,7 +49,7 @@ def _about_draws(setup: Setup, point: Scenario) -> Iterator[tuple[str, str]]:
     if not (setup.file or point.has_own_model):
         return
     first = setup.channels(point, 0)
-    if advice := snr_advice(snr := snr_db(point, first)):
+    if not first.links and (advice := snr_advice(snr := snr_db(point, first))):
         yield "SNR", f"the SNR through a random surface would be {snr:.0f} dB; {advice}"
     if point.has_own_model:
         others = (setup.channels(point, trial) for trial in range(setup.trials))
@@ -95,20 +100,32 @@ def require_valid_objectives(problems: Iterable[Problem]) -> None:
         raise InputError("the sweep changes the objective's unit or direction; run each apart")
 
 
+def _single_links(problem: Problem) -> list[Link]:
+    """Of one slot each, if that is what the objective will be given."""
+    return [
+        link.slot(0) if link.slots and misreads_slots(problem) else link
+        for link in trial_links(problem)
+    ]
+
+
 def counts_components(problem: Problem) -> bool:
     """Whether the objective changes with the number of components."""
 
     class WithMore(Problem):
         components = 2 * problem.components
 
-    vars(other := object.__new__(WithMore)).update(vars(problem))
+    def with_more(link: Link) -> Link:
+        vars(other := object.__new__(WithMore)).update(vars(link.problem))
+        (twin := copy.copy(link)).problem = other
+        return twin
+
     with np.errstate(all="ignore"):
         return any(
             not np.array_equal(
                 defined_answer(problem.objective, method, link),  # type: ignore[arg-type]
-                defined_answer(problem.objective, method, Link(other, link.channel, link.precoder)),  # type: ignore[arg-type]
+                defined_answer(problem.objective, method, with_more(link)),  # type: ignore[arg-type]
             )
-            for link in trial_links(problem)
+            for link in _single_links(problem)
             for method in ("value", "margins")
         )
 
@@ -124,7 +141,7 @@ def require_valid_objective(problem: Problem) -> None:
                 "maximise = True or False"
             )
     with np.errstate(all="ignore"):
-        links = list(trial_links(problem))
+        links = _single_links(problem)
         for method in ("value", "margins"):
             firsts = [defined_answer(objective, method, link) for link in links]
             seconds = [defined_answer(objective, method, link) for link in links]

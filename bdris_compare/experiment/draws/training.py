@@ -83,7 +83,7 @@ def _leak(setup: Setup, point: Scenario, training: list[Channels]) -> str | None
 
 def _require_same_sizes(setup: Setup, point: Scenario, file: ChannelFile) -> None:
     sizes = [
-        ", ".join(shape_text(link.shape) for link in vars(draw).values() if link is not None)
+        ", ".join(shape_text(link.shape) for link in draw.arrays[:4] if link is not None)
         for draw in (file[0], setup.channels(point, 0))
     ]
     if sizes[0] != sizes[1]:

@@ -16,6 +16,7 @@ from ...plugins.registry import Entry, solver_class, solver_names
 from ...plugins.sources import digest, framework_digest
 from ..draws.fingerprints import points_solved
 from ..draws.sanity_checks import doubts
+from ..settings.scenario import CATALOGUES
 from ..settings.setup import Setup, code_of
 from ..settings.study import SolverChoice, swept_options
 
@@ -40,9 +41,7 @@ class Competitor:
         return bool(self.choice.name) and issubclass(solver_class(self.choice.name), TrainedSolver)
 
 
-def solver_competitors(
-    setup: Setup, named_by_flag: bool, objective: Code | None
-) -> list[Competitor]:
+def solver_competitors(setup: Setup, named_by_flag: bool, judges: list[Code]) -> list[Competitor]:
     chosen = setup.study.solvers
     choices = [SolverChoice(name=n) for n in solver_names()] if chosen is None else [*chosen]
     if not named_by_flag:
@@ -50,9 +49,9 @@ def solver_competitors(
         named = {choice.name for choice in choices}
         joining = (entry.name for entry in setup.added if entry.catalogue is solvers)
         choices += [SolverChoice(name=name) for name in joining if name not in named]
-    competitors = [e for choice in choices for e in _variants(setup, _checked(choice), objective)]
+    competitors = [e for choice in choices for e in _variants(setup, _checked(choice), judges)]
     for key in setup.solver_sweep.keys() - {key for e in competitors for key in e.swept}:
-        owners = ["objective", "fading", *dict.fromkeys(e.chosen.label for e in competitors)]
+        owners = [*CATALOGUES, *dict.fromkeys(e.chosen.label for e in competitors)]
         raise InputError(
             f"the sweep of {key} needs values, and one of {listing(owners)} before its dot"
         )
@@ -69,7 +68,7 @@ def _checked(choice: SolverChoice) -> SolverChoice:
     )
 
 
-def _variants(setup: Setup, chosen: SolverChoice, objective: Code | None) -> Iterator[Competitor]:
+def _variants(setup: Setup, chosen: SolverChoice, judges: list[Code]) -> Iterator[Competitor]:
     name, cls = chosen.name, solver_class(chosen.name)
     if not setup.source.record:  # It has only the plugins that it used.
         require_known_words(name, cls)
@@ -80,14 +79,14 @@ def _variants(setup: Setup, chosen: SolverChoice, objective: Code | None) -> Ite
         changes = dict(zip(keys.values(), values, strict=True))
         options = checked_options(name, cls, chosen.options | changes)
         choice = SolverChoice(name=name, options=options, label=labelled(chosen.label, changes))
-        code = own.with_data(options).serving(objective)
+        code = own.with_data(options).serving(judges)
         everywhere, swept = list(range(len(setup.points))), dict(zip(keys, values, strict=True))
         plain = chosen if keys else choice
         yield Competitor(choice, code, code.with_data_digest(), everywhere, plain, swept)
 
 
 def file_competitor(setup: Setup, path: str, others: list[Competitor]) -> Competitor:
-    file = read_solutions(user_path(path))
+    file = read_solutions(user_path(path), setup.points[0].has_system)
     points = points_solved(setup, file)
     cases = [case for index in points for case in setup.cases(setup.points[index])]
     if not any(file.has(case) for case in cases):

@@ -10,6 +10,7 @@ from ...files.disk.paths import absolute
 from ...model.objective import objective_of, particulars
 from ...model.options import option_defaults, summary_of
 from ...model.problem import Problem
+from ...model.system import has_margins, systems
 from ...plugins.registry import solver_class
 from ...plugins.sources import is_ours
 from ..draws.sanity_checks import counts_components
@@ -54,7 +55,7 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         if len({getattr(point, key) for point in setup.points}) > 1:
             settings.pop(key, None)
     return {
-        "format_version": RECORD_FORMAT if since >= 3 else 1,
+        "format_version": {3: 2, 4: RECORD_FORMAT}.get(since, 1),
         "name": setup.source.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": settings,
@@ -62,6 +63,7 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "data": {e.choice.label: e.digest for e in plan.solvers if e.source.data.files},  # type: ignore[union-attr]
         "built_in": [c.name for c in plan.codes if is_ours(c.module)],
         "objective": _objective(plan),
+        **({"system": {"code": plan.system.with_data_digest()}} if plan.system else {}),
         "methods": _methods(plan),
         "plugins": [{"path": p.path, "sources": p.sources} for p in plan.plugins],
         **({"kept_draws": plan.kept_draws} if plan.kept_draws else {}),
@@ -83,6 +85,8 @@ def _methods(plan: Plan) -> dict[str, Any]:
             k: v for k, v in about["options"].items() if v is not None
         } | choice.options
     for key, catalogue in CATALOGUES.items():
+        if key == "system" and not plan.setup.points[0].has_system:
+            continue
         names = dict.fromkeys(
             catalogue.parse(getattr(point, key))[0] for point in plan.setup.points
         )
@@ -100,6 +104,11 @@ def _about(cls: type, plan: Plan) -> dict[str, Any]:
         "summary": summary_of(cls),
         "options": json.loads(json.dumps(defaults, default=_plain, skipkeys=True)),
         "bibtex": bibtex if isinstance(bibtex, str) else "",
+        **(
+            {"sentence": vars(cls)["in_a_paper"]}
+            if cls.__module__.startswith("bdris_compare.systems")
+            else {}
+        ),
     }
 
 
@@ -119,6 +128,9 @@ def _objective(plan: Plan) -> dict[str, Any]:
     setup = plan.setup
     told = particulars(objective_of(setup.points[0].objective))
     told["constrained"] |= any(point.min_sinr_db for point in setup.points)
+    if setup.points[0].has_system:
+        told["bounded"] = False
+        told["constrained"] |= has_margins(systems.made(setup.points[0].system))
     told["counts_components"] = any(map(counts_components, _one_problem_for_each_objective(setup)))
     return told | ({"code": plan.objective.with_data_digest()} if plan.objective else {})
 

@@ -12,15 +12,14 @@ from ...files.contents.solutions import SolutionFile
 from ...files.disk.paths import absolute, checksum
 from ...model.cases import Case
 from ...model.errors import InputError, listing, require_within
-from ...model.objective import objective_of, objectives, particulars
-from ...model.objectives import BUILT_IN_OBJECTIVES
+from ...model.objective import objective_of, particulars
 from ...plugins.code import Code
 from ...plugins.files import require_distinct_helpers
 from ...plugins.sources import bound_digest, digest
 from ..draws.fingerprints import Fingerprints, name_of_draws, signature
 from ..draws.training import training_set
 from ..settings.scenario import LATER_KEYS, SCENARIO
-from ..settings.setup import Setup
+from ..settings.setup import Setup, own_code
 from .competitors import Competitor, file_competitor, require_distinct_labels, solver_competitors
 
 ALWAYS_SHOWN = sorted((k for k in SCENARIO if SCENARIO[k].column), key=lambda k: SCENARIO[k].column)
@@ -53,12 +52,14 @@ class Plan:
 
     def __init__(self, setup: Setup, overrides: Mapping[str, Any]) -> None:
         self.setup, self.overrides = setup, overrides
-        self.objective = self._objective()
-        self.solvers = solver_competitors(
-            setup, overrides.get("solvers") is not None, self.objective
+        self.objective, self.system = (
+            own_code(setup.points, "objective"),
+            own_code(setup.points, "system"),
         )
+        self.judges = [code for code in (self.objective, self.system) if code]
+        self.solvers = solver_competitors(setup, overrides.get("solvers") is not None, self.judges)
         self.codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
-        used = [code for code in (self.objective, *setup.models, *self.codes) if code]
+        used = [*self.judges, *setup.models, *self.codes]
         self.plugins = list(
             {code.plugin.path: code.plugin for code in used if code.plugin}.values()
         )
@@ -89,20 +90,12 @@ class Plan:
         self.fingerprints = Fingerprints(setup)
         self._compare_with_record()
 
-    def _objective(self) -> Code | None:
-        """The user's, with the data that it may read at any of the points."""
-        names, options = zip(
-            *(objectives.parse(p.objective) for p in self.setup.points), strict=True
-        )
-        if names[0] in BUILT_IN_OBJECTIVES:
-            return None
-        return Code.of(names[0], objectives).with_data({"points": list(options)})
-
     def _problems(self) -> Iterator[tuple[int, Case, list[Any]]]:
         """Each case at each point, with all that determines its problems."""
         setup = self.setup
         coupling = setup.coupling is not None and digest([setup.coupling.tobytes()])
         objective = self.objective and self.objective.with_data_digest()
+        system = self.system and self.system.with_data_digest()
         for index, point in enumerate(setup.points):
             # The case carries the groups, so that the other architectures do not depend on them.
             values = setup.values(point) | {"groups": None, "group_size": None}
@@ -115,6 +108,8 @@ class Plan:
                     drawn.code or drawn.draws.digest,
                     signature(drawn.draws[0]).hex(),
                 ]
+            if system:
+                values["system_code"] = system
             if objective:
                 values["objective_code"] = objective
             for case in setup.cases(point):
@@ -149,11 +144,11 @@ class Plan:
                 raise InputError(f"{path} has changed since the recorded run: its checksum differs")
         if record:
             self.fingerprints.require_same(record, "repeat it")
-        then = record.get("objective", {}).get("code")
-        if self.objective and then not in (None, self.objective.with_data_digest()):
-            self.setup.notes.append(
-                f"warning: the code or data of {self.objective.name} differ from the recorded run's"
-            )
+        for judge in self.judges:
+            if record.get(judge.kind, {}).get("code") not in (None, judge.with_data_digest()):
+                self.setup.notes.append(
+                    f"warning: the code or data of {judge.name} differ from the recorded run's"
+                )
         for competitor in self.solvers:
             name, label, code = competitor.choice.name, competitor.choice.label, competitor.source
             assert isinstance(code, Code)

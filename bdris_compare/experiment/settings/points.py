@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 from ...files.contents.draws import ChannelFile
@@ -14,6 +15,7 @@ from ...model.channels import Channels
 from ...model.circuit.coupling import checked_impedance, dipole_impedance
 from ...model.errors import InputError, listing, require_within
 from ...model.problem import SUPPORTED, users_in
+from ...model.system import cases_of, systems
 from .scenario import CATALOGUES, Scenario
 from .study import Spelling, Study, option_value, sweep_advice, swept_options, validated
 
@@ -170,3 +172,39 @@ def coupling_of(
         checked_impedance(impedance, cells, f"Z of {study.coupling}")
     notes += lines
     return impedance
+
+
+def with_system(
+    study: Study, points: list[Scenario], chosen: Collection[str], spell: Spelling
+) -> Study:
+    """The study with only the cases that its system has. `chosen` keys are the user's."""
+    if not any(point.has_system for point in points):
+        return study
+    names = {point.system.partition("[")[0] for point in points}
+    if len(names) > 1:
+        raise InputError("a sweep can vary a system's options, but not the system; run each apart")
+    name = f"system {names.pop()!r}"
+    keys = "loss_ohm", "spacing", "levels", "bits", "structural_scattering"
+    causes = [spell(key) for key in keys if any(getattr(point, key) for point in points)]
+    causes += [spell(key) for key in ("coupling", "certify") if getattr(study, key)]
+    causes += [kind for kind in study.architectures if isinstance(kind, Graph)]
+    causes += ["the figure 'circuit'"] * (study.figure == "circuit")
+    if causes:
+        raise InputError(f"{causes[0]} is not supported for {name}, only for the paper's system")
+    kept = {}
+    cases: Any = cases_of(systems.made(points[0].system))
+    for key, own in zip(("modes", "architectures"), cases, strict=True):
+        asked: Any = getattr(study, key)
+        kept[key] = tuple(each for each in asked if each in own)
+        if not kept[key] or (key in chosen and kept[key] != asked and len(asked) < 3):
+            raise InputError(f"{name} has no {key} but {listing(own, 'and')}; change {spell(key)}")
+    return study.model_copy(update=kept)
+
+
+def link_names(settings: dict[str, Any]) -> dict[str, int]:
+    """The further links that the study's system draws, each with its number of axes."""
+    choice = settings.get("system") or next(iter(settings["sweep"].get("system", ())), None)
+    with suppress(InputError):  # The real scenario will say what is wrong.
+        links = validated(Scenario, {"system": choice or "surface"}, str).draw().links
+        return {name: link.ndim for name, link in (links or {}).items()}
+    return {}

@@ -1,6 +1,7 @@
 """A physical set-up, and the random draws that belong to it."""
 
 import hashlib
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,12 +12,21 @@ from ...compatibility import SECOND_FORMAT_OBJECTIVES
 from ...model.arrays import complex_normal
 from ...model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_divisor
 from ...model.catalogue import Catalogue
-from ...model.channels import ChannelModel, Channels, channel_models, checked_draw, watts
+from ...model.channels import (
+    ChannelModel,
+    Channels,
+    channel_models,
+    checked_draw,
+    checked_links,
+    watts,
+)
 from ...model.circuit.coupling import dipole_impedance
 from ...model.errors import LIMITS, InputError
 from ...model.fading import BUILT_IN_MODELS, draw_rng
-from ...model.objective import objective_of, objectives
+from ...model.objective import objective_of, objectives, place
 from ...model.problem import MAX_BITS, Problem
+from ...model.seeding import globals_seeded_by
+from ...model.system import System, called, systems
 from ...plugins.registry import known
 from .setting import setting, settings_of
 
@@ -59,7 +69,11 @@ Users = Annotated[Whole, Field(ge=0, le=LIMITS["users"])]
 Siemens = Annotated[Real, Field(ge=-1e6, le=1e6)]
 Weight = Annotated[Real, Field(ge=0)]
 
-CATALOGUES: dict[str, Catalogue[Any]] = {"objective": objectives, "fading": channel_models}
+CATALOGUES: dict[str, Catalogue[Any]] = {
+    "objective": objectives,
+    "fading": channel_models,
+    "system": systems,
+}
 """The settings that name a class. Its options can be swept, as KEY.OPTION."""
 
 
@@ -67,8 +81,8 @@ class Scenario(BaseModel):
     """A set-up. The defaults are those of Section V of Li, Shen and Clerckx.
 
     `group_size`, if given, stands in for `groups`. `noise_dbm`, `weights` and `min_sinr_db` hold
-    one value, or one for each user, reflective ones first. `objective` and `fading` may have
-    options, as in "geometric[paths=2]".
+    one value, or one for each user, reflective ones first. `objective`, `fading` and `system` may
+    have options, as in "geometric[paths=2]".
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -160,9 +174,16 @@ class Scenario(BaseModel):
         (), "system", "DB,...", "The least SINR, for all users or for each.  [none]",
         label="least SINR of a user", unit="dB",
         short="SINR of at least {} dB", off="no SINR floor", since=3)
+    system: Annotated[str, one_of(systems)] = setting(
+        "surface", "system", "NAME[OPTION=X]", "Another model of the link that `list` shows.",
+        short="system {}", since=4)
     # fmt: on
 
     _coupling: Any = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle lacks the later settings."""
+        super().__setstate__(state | {"__dict__": vars(Scenario()) | state["__dict__"]})
 
     def replace(self, **values: Any) -> Self:
         return type(self)(**{**dict(self), **values})
@@ -192,6 +213,11 @@ class Scenario(BaseModel):
         if self.group_size and kind in GROUPED:
             require_divisor("group_size", self.group_size, self.cells)
         return Case(Mode(mode), kind, self.group_count, self.reciprocal)
+
+    @property
+    def has_system(self) -> bool:
+        """Whether it has another than the paper's."""
+        return self.system != "surface"
 
     @property
     def has_own_model(self) -> bool:
@@ -238,11 +264,27 @@ class Scenario(BaseModel):
         """
         self.require_one_geometry(coupling is not None)
         rng = trial if isinstance(trial, np.random.Generator) else draw_rng(trial, seed)
-        model, given = self.channel_model, self.model_copy(update={"fading": "rayleigh"})
-        given._coupling = None if coupling is None else np.asarray(coupling)
-        return (
-            checked_draw(self, model, given, rng) if self.has_own_model else model.draw(given, rng)
+        model, given = (
+            self.channel_model,
+            self.model_copy(update={"fading": "rayleigh", "system": "surface"}),
         )
+        given._coupling = None if coupling is None else np.asarray(coupling)
+        own = self.has_own_model
+        return self.with_links(
+            checked_draw(self, model, given, rng) if own else model.draw(given, rng), rng
+        )
+
+    def with_links(self, channels: Channels, rng: np.random.Generator) -> Channels:
+        """With the system's further links that they lack, from a stream spawned of `rng`."""
+        system = systems.made(self.system)
+        if type(system).draw is System.draw:
+            return channels
+        with globals_seeded_by(own := rng.spawn(1)[0]):
+            drawn = called(system, "draw", self.model_copy(update={"system": "surface"}), own)
+        links = checked_links(
+            drawn, f"system {str(system)!r}{place(system.draw)}: what draw returns"
+        )
+        return replace(channels, links=links | dict(channels.links or {}))
 
     def estimate(self, channels: Channels, trial: int = 0, seed: int = 0) -> Channels:
         """What solvers see of these channels in a study: each link with `csi_error_db` of noise.
@@ -264,11 +306,21 @@ class Scenario(BaseModel):
             )
             return matrix + np.sqrt(share * column_powers) * errors.T
 
+        def further(name: str, link: Any) -> Any:
+            """A real array is a position or a setting, and no link."""
+            if not np.iscomplexobj(link):
+                return link
+            errors = complex_normal(
+                np.random.default_rng([*name.encode(), trial, seed, 1]), *link.shape
+            )
+            return link + np.sqrt(share * np.mean(abs(link) ** 2)) * errors
+
         return Channels(
             with_error(channels.bs_to_surface, 4, channels.bs_to_surface.shape[1]),
             with_error(channels.reflective, 5, self.user_antennas),
             with_error(channels.transmissive, 6, self.user_antennas),
             with_error(channels.direct, 7, self.user_antennas),
+            channels.links and {name: further(name, a) for name, a in channels.links.items()},
         )
 
     def problem(
@@ -286,6 +338,8 @@ class Scenario(BaseModel):
         if coupling is None and self.spacing:
             coupling = dipole_impedance(self.cells, self.spacing)
         channels = channels or self.draw(coupling=given)
+        if self.structural_scattering and self.has_system:
+            raise InputError(f"structural scattering is not supported for system {self.system!r}")
         if self.structural_scattering and Mode(mode) != Mode.TRANSMISSIVE:
             channels = channels.with_structural_scattering()
         return channels.problem(
@@ -300,6 +354,7 @@ class Scenario(BaseModel):
             bits=self.bits,
             levels=self.levels,
             min_sinr=10 ** (np.array(self.min_sinr_db) / 10) if self.min_sinr_db else None,
+            system=self.system,
         )
 
 

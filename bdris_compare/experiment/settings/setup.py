@@ -15,13 +15,15 @@ from ...model.arrays import Array
 from ...model.cases import Case, Graph, Mode
 from ...model.channels import Channels, channel_models
 from ...model.errors import LIMITS, InputError, listing
+from ...model.fading import draw_rng
 from ...model.options import choice_text
 from ...model.problem import Problem
 from ...plugins.code import Code
 from ...plugins.files import Plugin, load_as_channel_model, origins
 from ...plugins.registry import Entry
+from ...plugins.sources import is_ours
 from .overrides import merged_sweep, overridden, require_sweepable, take_auto, take_solver_sweep
-from .points import coupling_of, points_of, with_circuits
+from .points import coupling_of, link_names, points_of, with_circuits, with_system
 from .scenario import CATALOGUES, FADING_KEYS, LATER_KEYS, SIZE_KEYS, Scenario
 from .study import SETTINGS, Spelling, Study, as_paths, require_known_keys, swept_options, validated
 from .studyfile import StudyFile
@@ -95,7 +97,9 @@ class Setup:
     def channels(self, point: Scenario, trial: int) -> Channels:
         if point in self.drawn:
             return self.drawn[point].draws[trial]
-        return self.file[trial] if self.file else point.draw(trial, self.study.seed, self.coupling)
+        if self.file:
+            return point.with_links(self.file[trial], draw_rng(trial, self.study.seed))
+        return point.draw(trial, self.study.seed, self.coupling)
 
     def follows_from_the_seed(self, point: Scenario) -> bool:
         """Whether a worker can make the point's draws from its scenario alone."""
@@ -146,7 +150,7 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
         load_as_channel_model(str(choice).partition("[")[0].strip())
     added = tuple(entry for entry in loaded if entry.name in entry.catalogue.classes)
     chosen = {*overrides, *study.sweep, *(() if source.record else source.settings)}
-    file = _channel_file(study, in_memory, overrides, spell)
+    file = _channel_file(study, in_memory, settings, overrides, spell)
     trials, notes = study.trials or DEFAULT_TRIALS, []
     if file:
         settings = _with_file(settings, file, spell)
@@ -162,6 +166,7 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
         cap = min(study.max_trials or USUAL_CAP, len(file) if file else LIMITS["draws"])
         study, trials = study.model_copy(update={"max_trials": cap}), trial_counts(cap)[0]
     points = points_of(study, settings, spell, file, notes)
+    study = with_system(study, points, chosen, spell)
     study, points = with_circuits(study, points, chosen, spell, notes)
     coupling = coupling_of(study, points, spell, notes)
     setup = Setup(
@@ -185,10 +190,22 @@ def _models(study: Study, points: list[Scenario]) -> tuple[Code, ...]:
     for text in dict.fromkeys(point.fading for point in points if point.has_own_model):
         name, options = channel_models.parse(text)
         chosen.setdefault(name, []).append(options)
+    system = own_code(points, "system") if chosen else None  # Its `draw` adds to theirs.
     return tuple(
-        code_of(Entry(channel_models, name), study).with_data({"points": options})
+        code_of(Entry(channel_models, name), study)
+        .with_data({"points": options})
+        .serving([system] if system else [])
         for name, options in chosen.items()
     )
+
+
+def own_code(points: list[Scenario], key: str) -> Code | None:
+    """The user's objective or system, with the data that it may read at any of the points."""
+    catalogue = CATALOGUES[key]
+    names, options = zip(*(catalogue.parse(getattr(p, key)) for p in points), strict=True)
+    if is_ours(catalogue.classes[names[0]].__module__):
+        return None
+    return Code.of(names[0], catalogue).with_data({"points": list(options)})
 
 
 def code_of(entry: Entry, study: Study) -> Code:
@@ -220,11 +237,15 @@ def _unused(setup: Setup) -> list[str]:
 
 
 def _channel_file(
-    study: Study, in_memory: Any, overrides: Mapping[str, Any], spell: Spelling
+    study: Study,
+    in_memory: Any,
+    settings: dict[str, Any],
+    overrides: Mapping[str, Any],
+    spell: Spelling,
 ) -> ChannelFile | None:
     flags = Flags(study.draw_axis, study.users_as, study.direct_as)
     if study.channels:
-        return read_files(study.channels, study.link_variables, flags)
+        return read_files(study.channels, study.link_variables, flags, link_names(settings))
     for key, value in {"variables": study.link_variables, **vars(flags)}.items():
         if value and (in_memory is None or key in overrides):
             raise InputError(f"{spell(key)} describes a channel file; pass {spell('channels')} too")

@@ -155,7 +155,7 @@ class Study(BaseModel):
         None, "compare", "A,B[OPTION=X]", "Solvers and their options.  [all]", "solving",
         role="prose")
     plugins: Paths = setting(
-        (), "compare", "FILE", "Your solvers, objectives or channel models, in a .py or .m file.",
+        (), "compare", "FILE", "Your solver, objective, channel model or system: .py or .m.",
         "plugins", repeatable=True, role="code")
     modes: Annotated[tuple[Side, ...], _some, Several, _ordered] = setting(
         tuple(Mode), "compare", "A,B", "Of reflective, transmissive, hybrid.  [all]", role="prose")

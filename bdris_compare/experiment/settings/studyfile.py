@@ -18,7 +18,7 @@ from .scenario import Scenario
 from .study import SETTINGS, keys_with, plain_key, require_known_keys
 
 STUDY_FORMAT = 1
-RECORD_FORMAT = 2
+RECORD_FORMAT = 3
 """A record is of version 1 unless it has a key that the releases of that would pass over."""
 
 

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ...model.arrays import Array, shape_text
+from ...model.channels import checked_links
 from ...model.errors import InputError, counted, listing, require_within
 from ..disk.paths import user_path
 from ..formats.containers import Contents, open_variables, require_version, text_variable
+from ..formats.variables import Numeric
 from ..layout.choice import choose_reading
 from ..layout.flags import Flags
 from ..layout.links import behind, divided
@@ -40,11 +43,16 @@ def read_channels(
 
 
 def read_files(
-    names: Sequence[str | Path], variables: Mapping[str, str] | str, flags: Flags
+    names: Sequence[str | Path],
+    variables: Mapping[str, str] | str,
+    flags: Flags,
+    further: Mapping[str, int] | None = None,
 ) -> ChannelFile:
+    """`further` names a system's links, each with its number of axes. Their draws come last."""
     paths, naming = [user_path(name) for name in names], parse_naming(variables)
     with open_variables(*paths) as held:
         settings = exported_settings(held)
+        links = _further_links(held, dict(further or {}) | settings.pop("links", {}))
         reading, suspect = choose_reading(held, naming, flags)
         sizes = {"cells": reading.cells, "antennas": reading.antennas, "users": reading.users()}
         for what, count in (*sizes.items(), ("draws", reading.draws)):
@@ -57,8 +65,10 @@ def read_files(
                 stacks, behind(naming.side, held, reading.users(), reading.draws)
             )
     stacks = {r: np.broadcast_to(a, (reading.draws, *a.shape[1:])) for r, a in stacks.items()}
+    stacks |= {name: _by_draw(name, *link, reading.draws) for name, link in links.items()}
     summary = f"read {listing((path.name for path in paths), 'and')} ({reading.naming}): "
     summary += _summary(reading, *(stacks[r].shape[2] if r in stacks else 0 for r in ("Hr", "Ht")))
+    summary += f", and the further links {listing(links, 'and')}" if links else ""
     if order is None or (order == np.arange(reading.users())).all():
         return ChannelFile(stacks, summary, settings, tuple(suspect))
     summary += "; weights and precoders list the reflective users first"
@@ -100,3 +110,28 @@ def _summary(reading: Reading, front: int, back: int) -> str:
         f"users as {way('Hr' if 'Hr' in reading.views else 'Ht')}, {direct}, "
         f"{counted(reading.draws, 'draw')}"
     ) + (f" with the same {listing(shared, 'and')}" if shared else "")
+
+
+def _further_links(held: Contents, axes: Mapping[str, int]) -> dict[str, tuple[Array, int]]:
+    """They are taken out, so that they are not mistaken for G or Hr."""
+    found = {}
+    for name in (name for name in axes if name in held):
+        if not isinstance(node := held.pop(name).node(), Numeric):
+            raise InputError(f"{name} is not an array of numbers")
+        require_within("unpacked bytes", node.nbytes)
+        found[name] = checked_links({name: node.read()}, "the file's links")[name], axes[name]
+    return found
+
+
+def _by_draw(name: str, link: Array, axes: int, draws: int) -> Array:
+    """With the draws first. MATLAB drops last axes of length 1, and stores a vector as a matrix."""
+    while link.ndim > axes + 1 and link.shape[0] == 1:
+        link = link[0]
+    if link.ndim == axes + 1 and link.shape[-1] == draws:
+        return np.moveaxis(link, -1, 0)
+    link = link.reshape(link.shape + (1,) * (axes - link.ndim)) if axes > 1 else link.squeeze()
+    if link.ndim != axes:
+        raise InputError(
+            f"{name} is {shape_text(link.shape)}; it needs {axes} axes, and then the {draws} draws"
+        )
+    return np.broadcast_to(link, (draws, *link.shape))

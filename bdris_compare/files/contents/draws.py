@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,11 +11,11 @@ from typing import Any, overload
 import numpy as np
 
 from ...model.arrays import Array, shape_text
-from ...model.channels import Channels
+from ...model.channels import Channels, checked_links
 from ...model.errors import InputError, counted, one_line, require_within
 from ..formats.writing import require_replaceable, write_variables
 
-DRAWS_FORMAT = 3
+DRAWS_FORMAT = 4
 """A file is written as the lowest version that has its settings."""
 
 BARE_DIRECT = "Hd_bare"
@@ -52,8 +53,13 @@ class ChannelFile(Sequence[Channels]):
             return [self[index] for index in range(len(self))[trial]]
         links = {role: np.array(a[trial], complex, order="C") for role, a in self._links.items()}
         nobody = np.zeros((len(links["G"]), 0), complex)
+        further = {n: np.array(a[trial]) for n, a in self._links.items() if n not in FIELDS}
         return Channels(
-            links["G"], links.get("Hr", nobody), links.get("Ht", nobody), links.get("Hd")
+            links["G"],
+            links.get("Hr", nobody),
+            links.get("Ht", nobody),
+            links.get("Hd"),
+            further or None,
         )
 
     @functools.cached_property
@@ -79,7 +85,8 @@ def from_memory(draws: Iterable[Channels] | Channels) -> ChannelFile:
                 role not in links.keys() & stacks or links[role].shape != stacks[role][0].shape
             ):
                 raise InputError(
-                    f"draws 0 and {trial} of channels differ in the size of {FIELDS[role]}"
+                    f"draws 0 and {trial} of channels differ in the size of "
+                    f"{FIELDS.get(role, role)}"
                 )
             stacks[role].append(links[role])
         require_within("draws", trial + 1)
@@ -109,7 +116,7 @@ def _checked(draw: Channels, where: str) -> dict[str, Array]:
         (cells, antennas), users = links["G"].shape, sum(side.shape[1] for side in sides)
         direct = links["Hd"].shape if "Hd" in links else (antennas, users)
         if all(len(side) == cells for side in sides) and direct == (antennas, users):
-            return links
+            return links | checked_links(draw.links, f"{where}: links")
     sizes = ", ".join(f"{FIELDS[role]} is {shape_text(a.shape)}" for role, a in links.items())
     raise InputError(
         f"{where}: {sizes}; it needs bs_to_surface MxN, reflective or transmissive MxK, "
@@ -124,6 +131,8 @@ def write_draws(path: Path, draws: Sequence[Channels], extras: Mapping[str, Any]
         for role, name in FIELDS.items()
         if getattr(draws[0], name) is not None
     }
+    for name in draws[0].links or ():
+        links[name] = np.stack([(draw.links or {})[name] for draw in draws], axis=-1)
     write_variables(path, "draws", {"format_version": 1.0, **links, **extras})
 
 
@@ -132,7 +141,10 @@ def keep_draws(folder: Path, draws: ChannelFile) -> str:
     path = folder / f"channels-{draws.digest[:12]}.npz"
     require_replaceable(path, "draws")
     if not path.exists():
-        write_draws(path, draws, {})
+        axes = link_axes(draws[0])
+        write_draws(
+            path, draws, {"settings": json.dumps(axes), "format_version": 4.0} if axes else {}
+        )
     return str(path.resolve())
 
 
@@ -140,8 +152,13 @@ def kept_draws(path: str) -> list[Channels]:
     """Those that `keep_draws` wrote; none if the file is gone or has been changed."""
     try:
         with np.load(path) as file:
-            links = {role: np.moveaxis(file[role], -1, 0) for role in FIELDS if role in file}
+            links = {name: np.moveaxis(file[name], -1, 0) for name in file if file[name].ndim}
     except Exception:  # A damaged archive raises errors of many kinds.
         return []
     draws = ChannelFile({role: stack for role, stack in links.items() if stack.size}, "")
     return list(draws) if path.endswith(f"channels-{draws.digest[:12]}.npz") else []
+
+
+def link_axes(draw: Channels) -> dict[str, Any]:
+    """The entry of a file's `settings` that names its further links, if it has any."""
+    return {"links": {name: a.ndim for name, a in draw.links.items()}} if draw.links else {}

@@ -21,14 +21,17 @@ from ...model.circuit.network import scattering
 from ...model.errors import InputError, nearest, require_within
 from ...model.problem import Problem
 from ...model.solution import Solution
+from ...model.surface_system import checked_precoder
 from ...model.surfaces import surface_blocks, susceptance_blocks
-from ...model.system import checked_precoder
 from ..formats.arrays import arrays_in
 from ..formats.containers import open_variables, require_version, text_variable
 from ..formats.variables import Numeric, Variable, describe
 from ..formats.writing import write_variables
+from .system_solutions import from_arrays, is_of_a_case, pack_variables, unpacked_variables
 
-SOLUTIONS_FORMAT = 1
+SOLUTIONS_FORMAT = 2
+"""A file of the paper's system is written as version 1."""
+
 PARTS = ("W", "Phi_r", "Phi_t", "B", "runtime")
 NAMES = {
     f"{part}_{mode}_{architecture}".lower(): f"{part}_{mode}_{architecture}"
@@ -57,26 +60,34 @@ class SolutionFile:
     arrays: dict[str, Array]
     foreign: bool
     warnings: list[str]
+    of_a_system: bool = False
 
     def has(self, case: Case) -> bool:
-        return f"W_{case.suffix}" in self.arrays
+        names = [name for name in self.arrays if name.endswith(f"_{case.suffix}")]
+        return f"W_{case.suffix}" in names or (self.of_a_system and bool(names))
 
     def design(self, problem: Problem, trial: int) -> tuple[Solution, float | None]:
         """The solution of one draw, and the runtime that the file claims for it."""
         stacks = (self.arrays.get(f"{part}_{problem.case.suffix}") for part in PARTS)
         precoder, phi_r, phi_t, b, runtime = (None if a is None else a[trial] for a in stacks)
+        seconds = float(runtime.real.item()) if runtime is not None else math.nan
+        claimed = seconds if 0 <= seconds < math.inf else None
+        if self.of_a_system:
+            own = {
+                n.removesuffix(f"_{problem.case.suffix}"): a[trial] for n, a in self.arrays.items()
+            }
+            return Solution(variables=from_arrays(problem, own)), claimed
         assert precoder is not None
         shape = problem.precoder_shape
         if _squeezed(precoder.shape) == _squeezed(shape):
             precoder = precoder.reshape(shape)
-        seconds = float(runtime.real.item()) if runtime is not None else math.nan
         solution = Solution(
             precoder,
             surface_from_matlab(phi_r),
             surface_from_matlab(phi_t),
             susceptance=surface_from_matlab(b),
         )
-        return solution, seconds if 0 <= seconds < math.inf else None
+        return solution, claimed
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -92,7 +103,7 @@ def surface_from_matlab(phi: Array | None) -> Array | None:
     return np.moveaxis(phi, 2, 0) if phi.ndim == 3 else phi
 
 
-def read_solutions(path: Path) -> SolutionFile:
+def read_solutions(path: Path, of_a_system: bool = False) -> SolutionFile:
     with open_variables(path) as held:
         require_version(held, SOLUTIONS_FORMAT)
         for name in held:
@@ -103,7 +114,9 @@ def read_solutions(path: Path) -> SolutionFile:
                 )
         nodes = {proper: _numeric(n, held[n]) for n in held if (proper := _proper_name(n))}
         nodes = {name: node for name, node in nodes.items() if 0 not in node.shape}
-        if not any(name.startswith("W_") for name in nodes):
+        if of_a_system:
+            nodes = {name: _numeric(name, held[name]) for name in held if is_of_a_case(name)}
+        elif not any(name.startswith("W_") for name in nodes):
             raise InputError(
                 "no solutions, such as W_hybrid_group with Phi_r_hybrid_group and "
                 f"Phi_t_hybrid_group; the file holds {', '.join(held) or 'nothing'}"
@@ -117,7 +130,8 @@ def read_solutions(path: Path) -> SolutionFile:
         draw_ids = identities.read().ravel()
         arrays = {name: _by_draw(name, node.read(), len(draw_ids)) for name, node in nodes.items()}
         label, foreign = text_variable(held, "solver") or path.stem, "bdris_compare" not in held
-        return SolutionFile(path, label, draw_ids, arrays, foreign, list(_unused(held, nodes)))
+        warnings = [] if of_a_system else list(_unused(held, nodes))
+        return SolutionFile(path, label, draw_ids, arrays, foreign, warnings, of_a_system)
 
 
 def _unused(held: Mapping[str, Variable], nodes: Mapping[str, Numeric]) -> Iterator[str]:
@@ -165,6 +179,8 @@ def _by_draw(name: str, array: Array, draws: int) -> Array:
 
 def pack_solution(problem: Problem, solution: Solution) -> bytes:
     """A scored solution as the store keeps it: an .npz of W and the sides that are in use."""
+    if not problem.system.is_the_papers:
+        return pack_variables(problem, solution)
     phi_r, phi_t = surface_blocks(problem, solution)
     sides: dict[str, Any] = {"Phi_r": phi_r, "Phi_t": phi_t}
     if solution.susceptance is not None:
@@ -175,7 +191,9 @@ def pack_solution(problem: Problem, solution: Solution) -> bytes:
     return buffer.getvalue()
 
 
-def unpack_solution(packed: bytes) -> Solution:
+def unpack_solution(problem: Problem, packed: bytes) -> Solution:
+    if not problem.system.is_the_papers:
+        return Solution(variables=from_arrays(problem, unpacked_variables(packed)))
     arrays = np.load(io.BytesIO(packed))
     return Solution(
         arrays["W"], arrays.get("Phi_r"), arrays.get("Phi_t"), susceptance=arrays.get("B")
@@ -193,7 +211,7 @@ def write_solutions(
 
     A draw without a solution is NaN.
     """
-    variables = {"format_version": float(SOLUTIONS_FORMAT), "solver": label, "draw_id": draw_ids}
+    variables = {"format_version": 1.0, "solver": label, "draw_id": draw_ids}
     for suffix, solves in cases.items():
         designs = [dict(np.load(io.BytesIO(packed))) if packed else {} for packed, _ in solves]
         if not any(designs):

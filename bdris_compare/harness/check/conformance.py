@@ -15,6 +15,7 @@ from ...execution.sandbox import Limits, Sandbox, WorkerLost
 from ...experiment.draws.training import TrainingSet
 from ...experiment.settings.scenario import Scenario
 from ...messages import output_to_stderr
+from ...model.beams import trial_links
 from ...model.cases import Case
 from ...model.errors import InputError, counted
 from ...model.objective import objectives
@@ -22,6 +23,7 @@ from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.options import checked_options, parse_choice
 from ...model.scoring import VIOLATION_PARTS
 from ...model.solver import TrainedSolver, require_known_words, understood
+from ...model.system import systems
 from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ...plugins.code import Code
 from ...plugins.registry import solver_class
@@ -169,6 +171,8 @@ class _Examination:
         try:
             if job.scenario.objective not in BUILT_IN_OBJECTIVES:
                 self.sandbox.call(worker.admit, Code.of(job.scenario.objective, objectives))
+            if job.scenario.has_system:
+                self.sandbox.call(worker.admit, Code.of(job.scenario.system, systems))
             row: Row = {"status": "ok"}
             if self.learns and code is None:
                 row = self.training(job)
@@ -258,7 +262,10 @@ class _Examination:
         faults, accepted = [], 0
         for name, change in EDGES.items():
             for job, _ in self.sample():
-                row = self.attempt(self.job(job.scenario.replace(**change), job.case))
+                other = self.job(job.scenario.replace(**change), job.case)
+                if job.scenario.has_system and not _can_be_posed(other):
+                    continue
+                row = self.attempt(other)
                 accepted += row["status"] == "ok"
                 # An objective, or its floors, may have no meaning at other sizes.
                 misfit = not job.scenario.has_plain_objective and (
@@ -281,6 +288,13 @@ class _Examination:
         chance, own = sum(floors), sum(row["share"] for _, row in bounded)
         detail = f"{own / chance:.0%} of random phase, {own / len(jobs):.0%} of the upper bound"
         return "pass" if own >= chance * (1 - 1e-9) else "warn", detail
+
+
+def _can_be_posed(job: Job) -> bool:
+    """A system may have no meaning at other sizes."""
+    with suppress(InputError):
+        return bool(next(trial_links(job.problem())))
+    return False
 
 
 def _name(job: Job) -> str:

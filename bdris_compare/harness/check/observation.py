@@ -1,6 +1,7 @@
 """One solve of `check`, in the worker."""
 
 import copy
+import math
 import pickle
 from dataclasses import replace
 
@@ -38,6 +39,7 @@ def observe(job: Job, seconds: float) -> Row:
         row["warning"] = solver.interpreter_columns.get("warning")
         if "objective_value" in row:  # A share of a bound has no unit, whatever the objective.
             bound = upper_bound(problem._changed(objective="sum-rate"))
+            bound = 1.0 if math.isnan(bound) else bound  # A system has none.
             row["share"] = row["sum_rate"] / bound if bound else 0.0
             if row["upper_bound"] > 0:
                 row["share"] = row["objective_value"] / row["upper_bound"]

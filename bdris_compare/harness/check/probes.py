@@ -1,11 +1,13 @@
 """Small set-ups that show which problems a solver accepts."""
 
+import itertools
 from collections.abc import Iterator, Set
 from typing import Any
 
 from ...experiment.settings.scenario import Scenario
 from ...model.cases import Architecture, Case, Mode
 from ...model.objective import objectives
+from ...model.system import cases_of, systems
 
 FAMILIES: tuple[dict[str, Any], ...] = (
     {},
@@ -20,6 +22,7 @@ CIRCUITS = (("reflective", "single"), ("reflective", "group"))
 KINDS: dict[str, tuple[dict[str, Any], tuple[tuple[str, str], ...]]] = {
     "multi-antenna": ({"user_antennas": 2}, SPREAD),
     "any-objective": ({"objective": "min-rate"}, SPREAD),
+    "any-system": ({"system": "sectors"}, CIRCUITS),
     "min-sinr": ({"min_sinr_db": -10}, SPREAD),
     "transmit-power": ({"objective": "transmit-power", "min_sinr_db": -10}, SPREAD),
     "graph": ({}, tuple(("reflective", graph) for graph in ("forest", "tree", "band:3", "stem:2"))),
@@ -60,9 +63,11 @@ def cases(reciprocal: bool = False) -> Iterator[Probe]:
 
 def further_cases(words: Set[str]) -> Iterator[Probe]:
     """Of the other kinds of problem that a solver says it understands."""
-    named = {
+    named: dict[str, Any] = {
         name: ({"objective": name}, SPREAD) for name in objectives.classes if name != "sum-rate"
     }
+    for name in (words & systems.classes.keys()) - named.keys() - {"surface"}:
+        named[name] = {"system": name}, tuple(itertools.product(*cases_of(systems.made(name))))
     for settings, pairs in (kind for word, kind in (named | KINDS).items() if word in words):
         scenarios = [Scenario(**family, **settings) for family in FAMILIES]
         yield from ((scenarios[0].case(*pair), scenarios) for pair in pairs)

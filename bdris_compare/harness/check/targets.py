@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...execution.job import untraced_warning
 from ...experiment.draws.sanity_checks import require_valid_objectives, snr_db
 from ...experiment.settings.scenario import Scenario
 from ...experiment.settings.setup import resolve
@@ -14,12 +15,13 @@ from ...model.cases import Mode
 from ...model.catalogue import Catalogue
 from ...model.channels import channel_models
 from ...model.errors import InputError, listing
-from ...model.objective import direction, objectives
+from ...model.objective import direction
 from ...model.options import checked_options, parse_choice
 from ...model.problem import Problem
 from ...model.scoring import Score, evaluate
 from ...model.solution import Solution
 from ...model.solver import solvers
+from ...model.system import sets_of
 from ...optim.ascent.finite_differences import inputs_of
 from ...plugins.files import Plugin, load_as_channel_model
 from ...plugins.registry import CATALOGUES, Entry, discover, solver_class
@@ -102,6 +104,27 @@ def check_objective(choice: str, given: Mapping[str, Any]) -> list[Finding]:
             faults.append(str(error))
     advice = "Return real numbers of one shape, which depend on `link` and the options alone."
     return [Finding("sound", "fail", faults[0], advice)]
+
+
+def check_system(choice: str, given: Mapping[str, Any]) -> list[Finding]:
+    """`choice` is a registered name, with any options. `given` are the user's sizes, if any."""
+    try:
+        setup = make_setup(StudyFile("check"), {"system": choice, "trials": 1, **given})
+    except InputError as error:
+        advice = "Return a bc.Link that depends on the problem and the variables alone."
+        return [Finding("sound", "fail", str(error), advice)]
+    problem = setup.problem(point := setup.points[0], setup.cases(point)[0], 0)
+    detail = f"finite and repeatable; its variables are {listing(sets_of(problem), 'and')}"
+    sound = Finding("sound", "pass", detail, "")
+    design = solve(problem, "joint-lbfgs[starts=1,max_iterations=2]")
+    if slow := untraced_warning(design):
+        advice = "Write that line with NumPy's functions, and with np.where in place of an if."
+        return [sound, Finding("traced", "warn", slow, advice)]
+    return [
+        sound,
+        Finding("traced", "pass", "its gradients are compiled", ""),
+        *_optimisation([problem]),
+    ]
 
 
 def _floors(choice: str) -> tuple[float, ...]:
@@ -191,9 +214,10 @@ def to_check(
 def examine(
     catalogue: Catalogue[Any], choice: str, seconds: float, sizes: Mapping[str, Any]
 ) -> list[Finding]:
-    """`sizes` are for an objective or a channel model. A solver is tried at sizes of its own."""
+    """`sizes` are for the other kinds of plugin. A solver is tried at sizes of its own."""
     if catalogue is solvers:
         return check_solver(choice, seconds)
     if sizes:
         resolve(StudyFile("check"), sizes, as_flags=True)  # Bad sizes are no fault of the plugin.
-    return (check_objective if catalogue is objectives else check_channel_model)(choice, sizes)
+    checks = {"objective": check_objective, "system": check_system}
+    return checks.get(catalogue.noun, check_channel_model)(choice, sizes)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...model.arrays import Array
 from ..kernels.lanes import LANES
-from .finite_differences import FiniteDifferences
 from .joint_ascent import Start
 from .lagrangian import SPARE, Multipliers, augmented, nearest_in_simplex, next_prices
 from .successive_halving import SuccessiveHalving
@@ -53,9 +52,11 @@ class ConstrainedSearch(SuccessiveHalving):
     def winner(self, starts: list[Start], floor: float = -np.inf, hold: bool = True) -> Start:
         starts = self.reviewed(starts, move=False)
         constrained = any(len(start.state.prices) for start in starts)
-        leg = first = CONSTRAINED_LEG if constrained else FIRST_LEG
+        leg = first = self.patience * (CONSTRAINED_LEG if constrained else FIRST_LEG)
         if hold and self.ascent.surface.size:
-            self._round([c for c in starts if c.value > -np.inf], leg // 2, 1e-4, hold=True)
+            self._round(
+                [c for c in starts if c.value > -np.inf], leg // self.patience // 2, 1e-4, hold=True
+            )
         while going := [start for start in starts if self._goes_on(start, ROUGH)]:
             before = {id(start): start.value for start in going}
             self._round(going, leg, max(self.tolerance, SCREEN))
@@ -66,7 +67,7 @@ class ConstrainedSearch(SuccessiveHalving):
             starts = [c for c in starts if _hope(c, before.get(id(c))) >= mark] or starts[:1]
             if _hope(starts[0], before.get(id(starts[0]))) < floor:
                 break
-            leg = min(LONGEST_LEG, leg * 3 // 2)
+            leg = min(self.patience * LONGEST_LEG, leg * 3 // 2)
         return max(starts, key=lambda start: start.value)
 
     def finished(self, best: Start) -> Start:
@@ -105,16 +106,14 @@ class ConstrainedSearch(SuccessiveHalving):
     def reviewed(self, starts: list[Start], move: bool) -> list[Start]:
         """Measure each where it stands, and if it is to `move`, update its multipliers."""
         goal: Any = self.ascent.goal
-        goal.objective.forget()
+        goal.begin_review()
         for at in range(0, len(starts), LANES):
             pack = starts[at : at + LANES]
             self.ascent.begin(pack)
             self.ascent.surface.forward()
-            points, entries, slopes, _ = goal.measure(np.arange(len(pack)), thorough=True)
-            # How much each entry would change if all that it reads were doubled.
-            leverage = np.sum(abs(slopes * points), axis=1)
+            entries, leverage = goal.survey(len(pack))
             for lane, start in enumerate(pack):
-                _review(start, goal.objective, entries[:, lane], leverage[:, lane], move)
+                _review(start, goal, entries[:, lane], leverage[:, lane], move)
         return starts
 
 
@@ -138,10 +137,8 @@ def _update_multipliers(state: Progress, values: Array, margins: Array, converge
     state.weights, state.prices, state.residual = weights, prices, residual
 
 
-def _review(
-    start: Start, objective: FiniteDifferences, entries: Array, leverage: Array, move: bool
-) -> None:
-    values, margins = np.split(entries, [objective.values])
+def _review(start: Start, goal: Any, entries: Array, leverage: Array, move: bool) -> None:
+    values, margins = np.split(entries, [goal.values])
     if start.state is None:
         even = np.full(len(values), 1 / len(values))
         start.state = Progress(even, np.zeros(len(margins)), np.ones(len(margins)), 0.0, 0.0)
@@ -149,9 +146,9 @@ def _review(
     if not (np.isfinite(entries).all() and np.isfinite(leverage).all()):
         start.value = -np.inf
         return
-    leverage, of_margins = np.split(leverage, [objective.values])
-    own = len(of_margins)  # The SINR floors come after these, and have no unit.
-    state.scales[:own] = objective.margin_scales.given(margins[:own], of_margins)
+    leverage, of_margins = np.split(leverage, [goal.values])
+    own = goal.margin_scales.count  # The SINR floors come after these, and have no unit.
+    state.scales[:own] = goal.margin_scales.given(margins[:own], of_margins[:own])
     if move:
         _update_multipliers(state, values, margins, converged=bool(start.done))
     state.offset = values.min()

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.beams import trial_links
-from ...model.errors import InputError
+from ...model.errors import Declined, InputError
 from ...model.link import NO_SINR, Link
 from ...model.margins import MarginScales
 from ...model.objective import (
@@ -27,6 +27,8 @@ from ...model.objective import (
 from ...model.problem import Problem
 
 INPUTS = ("rates", "transmit_power", "powers", "channel", "precoder")
+DERIVED = {"sinr": "rates", "received_power": "powers", "channel_gain": "channel"}
+DERIVED |= {"phi_r": "variables", "phi_t": "variables"}
 COMPLEX = ("channel", "precoder")
 
 STEP, BATCH = 1e-6, 2**21
@@ -63,9 +65,10 @@ def _survey(problem: Problem) -> tuple[tuple[str, ...], dict[str, tuple[int, ...
         else:  # It is NaN on every design, or this raises its error.
             found = answer(objective, method, recorder)
         shapes[method] = found.shape
-    if "sinr" in seen or problem.min_sinr is not None:
+    seen |= {source for name, source in DERIVED.items() if name in seen}
+    if problem.min_sinr is not None:
         seen.add("rates")
-    return tuple(name for name in INPUTS if name in seen), shapes
+    return tuple(name for name in (*INPUTS, "variables") if name in seen), shapes
 
 
 class PartialLink:
@@ -81,8 +84,16 @@ class PartialLink:
             raise InputError(f"{NO_SINR}; use link.rates")
         return np.expm1(math.log(2) * self.rates)
 
+    @property
+    def received_power(self) -> Array:
+        return (self.powers.sum(axis=1).T * self.problem.noise).T
+
+    @property
+    def channel_gain(self) -> Array:
+        return np.sum(abs(self.channel) ** 2, axis=(0, 1))
+
     def __getattr__(self, name: str) -> Any:
-        if name in INPUTS:
+        if name in (*INPUTS, *DERIVED, "variables"):
             raise InputError(f"link.{name} is read for some designs only; read it at the top")
         raise AttributeError(f"a link has no {name!r}")
 
@@ -108,6 +119,8 @@ class FiniteDifferences:
             "precoder": problem.precoder_shape,
         }
         inputs, self.answer_shapes = _survey(problem)
+        if "variables" in inputs:
+            raise Declined("does not support an objective that reads the surface")
         self.shapes = {name: every[name] for name in inputs}
         self.rows, self.size = dict[str, slice](), 0
         for name, shape in self.shapes.items():

@@ -79,6 +79,15 @@ class GeneralGoal(Goal):
             in_points[rates] += in_floors
         self._pull_back(lanes, in_points, merit)
 
+    def begin_review(self) -> None:
+        self.objective.forget()
+
+    def survey(self, count: int) -> tuple[Array, Array]:
+        """The entries in so many lanes, and how each would change if all it reads were doubled."""
+        points, entries, slopes, _ = self.measure(np.arange(count), thorough=True)
+        self.values, self.margin_scales = self.objective.values, self.objective.margin_scales
+        return entries, np.sum(abs(slopes * points), axis=1)
+
     def measure(self, lanes: Array, thorough: bool) -> tuple[Array, Array, Array, Array]:
         """The points that the objective reads, and what `FiniteDifferences.at` says of them.
 

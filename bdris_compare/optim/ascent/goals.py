@@ -73,6 +73,9 @@ class Goal(ABC):
     def begin(self, states: Sequence[Any], done: Array) -> None:  # noqa: B027
         """Starts with these states are next. `done` flags the lanes that have stopped."""
 
+    def begin_review(self) -> None:  # noqa: B027
+        """A ConstrainedSearch is about to call its `survey`."""
+
     @property
     def is_flat(self) -> bool:
         return False

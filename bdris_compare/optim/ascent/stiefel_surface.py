@@ -84,7 +84,7 @@ def forward(
     _, columns, antennas = incident.shape
     for g in range(groups):
         block = frames[g]
-        _orthonormalise(block)
+        orthonormalise(block)
         if symmetric:
             block = complexes(block_array)
             _symmetric_block(block, frames[g])
@@ -104,7 +104,7 @@ def forward(
 
 
 @inlined
-def _orthonormalise(frame: View) -> None:
+def orthonormalise(frame: View) -> None:
     """Modified Gram-Schmidt on the columns."""
     rows, width = frame.shape
     for j in range(width):
@@ -172,10 +172,10 @@ def backward(
                 in_block[i, j] = total
         if symmetric:
             _through_the_product(gradient[g], in_block, frames[g])
-        size = _column_size(gradient[g])
+        size = column_size(gradient[g])
         mean += size * (1 / groups)
         scales[g, 0, 0] = size + 0j
-        _project(gradient[g], frames[g], complexes(square_array))
+        project(gradient[g], frames[g], complexes(square_array))
     for g in range(groups):
         scale = (1.0 + 1.0j) * (1.0 / (real(scales[g, 0, 0]) + 0.1 * mean))  # For both parts.
         for i in range(rows):
@@ -199,7 +199,7 @@ def _through_the_product(gradient: View, in_block: View, frame: View) -> None:
 
 
 @inlined
-def _column_size(matrix: View) -> Pack:
+def column_size(matrix: View) -> Pack:
     """The root of the columns' mean squared length."""
     square = spread(0.0)
     for i in range(matrix.shape[0]):
@@ -209,7 +209,7 @@ def _column_size(matrix: View) -> Pack:
 
 
 @inlined
-def _project(gradient: View, frame: View, square: View) -> None:
+def project(gradient: View, frame: View, square: View) -> None:
     """Onto the tangent space at U: Z ← Z − U·herm(UᴴZ)."""
     rows, width = frame.shape
     for i in range(width):

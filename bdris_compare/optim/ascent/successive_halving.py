@@ -27,6 +27,8 @@ class SuccessiveHalving:
     first_leg: int = LEG
     hold: int = HOLD
     tries_neighbours: bool = True
+    patience: int = 1
+    """A factor on the legs of a ConstrainedSearch."""
 
     def random_starts(self, count: int) -> list[Start]:
         surfaces = self.ascent.surface.random(self.rng, count)

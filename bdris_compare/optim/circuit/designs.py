@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.arrays import Array, merge_blocks
+from ...model.arrays import Array, blocks_of_size, merge_blocks
 from ...model.bounds import uncoupled
 from ...model.cases import Architecture, Case
 from ...model.circuit.coupling import whitening
@@ -15,8 +15,8 @@ from ...model.objective import direction
 from ...model.problem import Problem
 from ...model.scoring import evaluate
 from ...model.solution import Solution
-from ...model.surfaces import blocks_of_size, surface_blocks
-from ...model.system import through
+from ...model.surface_system import through
+from ...model.surfaces import surface_blocks
 from ..ascent.finite_differences import inputs_of
 from ..ascent.multistart import with_best_precoder
 

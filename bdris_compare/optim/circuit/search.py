@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.arrays import Array
+from ...model.arrays import Array, blocks_of_size
 from ...model.bounds import uncoupled
 from ...model.cases import Architecture, Case, Graph, divisors
 from ...model.problem import Problem
 from ...model.scoring import effective_channel
 from ...model.solution import Solution
-from ...model.surfaces import blocks_of_size
 from ..ascent.joint_ascent import JointAscent, Start
 from ..ascent.multistart import Optimum, best_design, goal_of, search_of
 from ..ascent.successive_halving import SuccessiveHalving, joined

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays import Array, adjoint
+from ...model.arrays import Array, adjoint, blocks_of_size
 from ...model.cases import Mode
 from ...model.circuit.network import nearest_values, scattering_of
 from ...model.problem import Problem
 from ...model.scoring import design_violation, evaluate
+from ...model.sets import mapped
 from ...model.solution import Solution
-from ...model.surfaces import blocks_of_size, component_values, surface_blocks
-from ...model.system import checked_precoder
+from ...model.surface_system import checked_precoder
+from ...model.surfaces import component_values, surface_blocks
+from ...model.system import checked_values, sets_of
 from ...model.unitary import nearest_symmetric_top, nearest_symmetric_unitary, polar
 from .reduction import needs_symmetry
 
@@ -44,6 +46,9 @@ def nearest_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
 
 def repaired(problem: Problem, solution: Solution, tolerance: float) -> Solution:
     """With W scaled down to the budget and, if the surface is infeasible, the nearest one."""
+    if not problem.system.is_the_papers:
+        given = checked_values(sets := sets_of(problem), solution)
+        return replace(solution, variables=mapped(lambda own, v: own.nearest(v), sets, given))
     precoder = checked_precoder(problem, solution)
     if problem.objective.keeps_to_budget:
         excess = np.linalg.norm(precoder) / np.sqrt(problem.power)

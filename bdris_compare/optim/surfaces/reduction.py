@@ -15,7 +15,7 @@ from ...model.arrays import Array, adjoint
 from ...model.cases import Mode
 from ...model.problem import Problem
 from ...model.solution import Solution
-from ...model.system import cascaded_channel
+from ...model.surface_system import cascaded_channel
 from ...model.unitary import haar, orthonormalised
 
 

@@ -78,6 +78,7 @@ def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
         told,
         *told.get("objective", {}).values(),
         *told.get("fading", {}).values(),
+        *told.get("system", {}).values(),
         *solvers.values(),
     ]
     entries = entries_in("\n".join([*(about.get("bibtex", "") for about in plugins), ours]))
@@ -117,10 +118,16 @@ def _emph(label: str) -> str:
 
 
 def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
-    yield (
-        "We consider a transmitter that serves its users through a beyond-diagonal reconfigurable "
-        "intelligent surface."
-    )
+    if not (system := record.get("methods", {}).get("system")):
+        yield (
+            "We consider a transmitter that serves its users through a beyond-diagonal "
+            "reconfigurable intelligent surface."
+        )
+    for name, about in (system or {}).items():
+        if sentence := about.get("sentence"):
+            yield f"We consider users who are served through a reconfigurable surface. {sentence}"
+        else:
+            yield f"We consider the system {_named(name, about)}."
     kinds, modes = list(frame["architecture"].unique()), frame["mode"].unique()
     blocks = [f"{ARCHITECTURES[kind]}-" for kind in kinds if kind in ARCHITECTURES]
     if blocks:
@@ -265,6 +272,7 @@ def _versions(frame: pd.DataFrame, record: Record) -> str:
     labels = set(families(solved).values())
     with_sdr = any(c["name"] == "sdr" and c["label"] in labels for c in record["study"]["solvers"])
     names = LIBRARIES | ({"cvxpy": "CVXPY", "scs": "SCS"} if with_sdr else {})
+    names |= {"jax": "JAX"} if "system" in record["study"] else {}
     used = [
         f"{name} {here['packages'][key]}" for key, name in names.items() if key in here["packages"]
     ]

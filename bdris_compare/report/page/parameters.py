@@ -9,20 +9,18 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...experiment.settings.scenario import FADING_KEYS
+from ...experiment.settings.scenario import CATALOGUES, FADING_KEYS
 from ...experiment.settings.setting import Setting
 from ...experiment.settings.study import SETTINGS, keys_with
 from ...files.disk.paths import base_name
-from ...model.channels import channel_models
 from ...model.errors import listing
 from ...model.fading import BUILT_IN_MODELS
-from ...model.objective import objectives
 from ...model.options import option_defaults, parse_choice
 from ..escaping import latex
 
 Record = Mapping[str, Any]
 
-IN_THE_TEXT = {"objective", "fading", *keys_with("prose"), *keys_with("code")}
+IN_THE_TEXT = {*CATALOGUES, *keys_with("prose"), *keys_with("code")}
 
 DIRECT = {"direct_distance_m", "direct_path_loss_exponent"}
 
@@ -46,7 +44,7 @@ def has_direct_link(record: Record) -> set[bool]:
 
 def parameter_table(record: Record, solvers: Mapping[str, Mapping[str, Any]], label: str) -> str:
     """`solvers` has the options of each. It needs no package."""
-    rows = [*_settings(record), *_options(record, "objective"), *_options(record, "fading")]
+    rows = [*_settings(record), *(row for key in CATALOGUES for row in _options(record, key))]
     options = [(rf"\emph{{{latex(name)}}}", _listed(own)) for name, own in solvers.items() if own]
     lines = [
         r"\begin{table}[!t]",
@@ -102,8 +100,8 @@ def _unused(record: Record) -> set[str]:
 
 
 def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
-    """Every option of the objective or of the channel models, also where it has its default."""
-    catalogue: Any = objectives if key == "objective" else channel_models
+    """Every option of the objective, channel models or system, also where it has its default."""
+    catalogue = CATALOGUES[key]
     found: dict[tuple[str, str], list[Any]] = {}
     for name, options in (parse_choice(text) for text in values_of(record, key) if text):
         defaults = record.get("methods", {}).get(key, {}).get(name, {}).get("options")
@@ -124,6 +122,17 @@ OPTIONS = {
     ("energy-efficiency", "static_w"): ("Static power", "W"),
     ("energy-efficiency", "amplifier"): ("Efficiency of the amplifier", ""),
     ("energy-efficiency", "component_w"): ("Power of a component", "W"),
+    ("wideband", "tones"): ("OFDM tones", ""),
+    ("wideband", "taps"): ("Taps of a link", ""),
+    ("stacked", "layers"): ("Layers", ""),
+    ("stacked", "gap"): ("Gap between the layers", "wavelengths"),
+    ("stacked", "pitch"): ("Spacing of the cells", "wavelengths"),
+    ("stacked", "width"): ("Cells in a row", ""),
+    ("stacked", "digital"): ("Digital precoder", ""),
+    ("interference", "transmitters"): ("Transmitters", ""),
+    ("active", "output_dbm"): ("Output power of the amplifiers", "dBm"),
+    ("active", "noise_dbm"): ("Noise power of an amplifier", "dBm"),
+    ("sectors", "count"): ("Sectors", ""),
     ("geometric", "paths"): ("Paths of a link", ""),
     ("correlated", "spacing"): ("Spacing of the cells", "wavelengths"),
 }

@@ -1,0 +1,85 @@
+"""Trying a study's system on a few designs, so that a fault is one line before any work."""
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.channels import alike
+from ...model.errors import InputError, listing
+from ...model.objective import Undefined
+from ...model.problem import Problem
+from ...model.system import Values, fault, link_of, system_margins, trial_designs
+from ..settings.scenario import Scenario
+from ..settings.setup import Setup
+
+
+@np.errstate(all="ignore")
+def require_valid_system(setup: Setup, point: Scenario) -> None:
+    if not alike(draw := setup.channels(point, 0), setup.channels(point, 0)):
+        system = setup.problem(point, setup.cases(point)[0], 0).system
+        raise fault(system, "draw", "gives two answers for one trial; take its randomness from rng")
+    for case in setup.cases(point):
+        problem = setup.problem(point, case, 0)
+        design = _sound_design(problem)
+        name = f"system {str(problem.system)!r}"
+        from_file = (setup.file[0].links or {}) if setup.file else None
+        if from_file is not None and (drawn := sorted(problem.links.keys() - from_file.keys())):
+            if not from_file and not _reads(problem, design, "bs_to_surface", "surface_to_users"):
+                raise InputError(
+                    f"{name} would use nothing of the file; it needs {listing(drawn, 'and')} there"
+                )
+            note = f"the file has no {listing(drawn, 'and')}, so {name} draws that itself"
+            setup.notes.extend([note] * (note not in setup.notes))
+        has_direct = problem.direct is not None and draw.direct is not None and draw.direct.any()
+        has_own = any(name.startswith("Hd") for name in problem.links)
+        if has_direct and not has_own and not _reads(problem, design, "direct"):
+            raise InputError(f"{name} ignores the direct link; add problem.direct to its channel")
+
+
+def _sound_design(problem: Problem) -> Values:
+    """NaN on only some of the designs may be no fault: a solver can keep away from those."""
+    error: InputError | None = None
+    sound = []
+    for design in trial_designs(problem):
+        try:
+            first, second = _outputs(problem, design), _outputs(problem, design)
+        except Undefined as undefined:
+            error = undefined
+            continue
+        for method in ("link", "margins"):
+            if not np.isfinite(first[method]).all():
+                error = fault(problem.system, method, "gives NaN or infinity")
+                break
+            if not _same(first[method], second[method]):
+                what = (
+                    "gives two answers for one design; leave randomness to draw, and keep no state"
+                )
+                raise fault(problem.system, method, what)
+        else:
+            sound.append((design, [array.shape for array in first.values()]))
+    if error and not sound:
+        raise error
+    if any(shapes != sound[0][1] for _, shapes in sound):
+        raise fault(problem.system, "link", "or margins changes its shape with the design")
+    return sound[0][0]
+
+
+def _outputs(problem: Problem, design: Values) -> dict[str, Array]:
+    link = link_of(problem, design)
+    if (link.noise < problem.noise * (1 - 1e-9)).any():
+        raise fault(problem.system, "link", "gives a negative interference")
+    if link.shares is not None and (link.shares.min() < -1e-9 or link.shares.sum() > 1 + 1e-9):
+        raise fault(problem.system, "link", "gives shares that are negative, or add up to over 1")
+    parts = link.channel, link.precoder, link.noise, link.rates
+    return {
+        "link": np.concatenate([np.ravel(a) for a in parts]),
+        "margins": system_margins(problem, design),
+    }
+
+
+def _reads(problem: Problem, design: Values, *names: str) -> bool:
+    other = problem._with(**{name: 2 * getattr(problem, name) for name in names})
+    return not _same(_outputs(problem, design)["link"], _outputs(other, design)["link"])
+
+
+def _same(first: Array, second: Array) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=0)

@@ -1,0 +1,97 @@
+"""A system's designs as plain arrays: in the store, in a solution file, and from a .m solver.
+
+Each variable is one array. A list of sets, and the matrices of a Sides, lie along a further axis
+after the value's own, as MATLAB stacks them. In a file the draws come last, and the name ends in
+the case, as in layers_reflective_single. Version 2 of solution files has these.
+"""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Array, shape_text
+from ...model.errors import InputError
+from ...model.problem import Problem
+from ...model.sets import Set, Sides, Surface
+from ...model.solution import Solution
+from ...model.system import Values, checked_values, sets_of
+from ..formats.writing import write_variables
+
+
+def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
+    """The members of a list that differ in shape get a name each: precoders_1, precoders_2."""
+
+    def arrays(name: str, value: Any) -> dict[str, Array]:
+        if not isinstance(value, list | tuple):
+            return {name: value}
+        parts = [arrays(f"{name}_{place + 1}", each) for place, each in enumerate(value)]
+        apart = {key: array for part in parts for key, array in part.items()}
+        if len(apart) > len(parts) or len({array.shape for array in apart.values()}) > 1:
+            return apart
+        return {name: np.stack(list(apart.values()), axis=-1)}
+
+    values = checked_values(sets_of(problem), solution)
+    return {key: a for name, value in values.items() for key, a in arrays(name, value).items()}
+
+
+def from_arrays(problem: Problem, arrays: Mapping[str, Array]) -> Values:
+    """What is missing is left out, for the scoring to name."""
+
+    def value(name: str, own: Any, array: Array | None) -> Any:
+        if isinstance(own, Set) and (isinstance(own, Surface) or not isinstance(own, Sides)):
+            if isinstance(own, Surface) and array is not None and array.size == own.cells:
+                return array.ravel()
+            return array if array is not None and array.size else None
+        members = own if isinstance(own, list | tuple) else [Surface.like(own)] * own.count
+        names = [f"{name}_{place + 1}" for place in range(len(members))]
+        if array is None:
+            found = [value(n, each, arrays.get(n)) for n, each in zip(names, members, strict=True)]
+            return found if any(each is not None for each in found) else None
+        if array.shape[-1:] != (len(members),):
+            if len(members) > 1:
+                raise InputError(
+                    f"variable {name} is {shape_text(array.shape)}; "
+                    f"its last axis must have its {len(members)} members"
+                )
+            array = array[..., None]
+        return [value(n, members[i], array[..., i]) for i, n in enumerate(names)]
+
+    return {name: value(name, own, arrays.get(name)) for name, own in sets_of(problem).items()}
+
+
+def pack_variables(problem: Problem, solution: Solution) -> bytes:
+    buffer, arrays = io.BytesIO(), as_arrays(problem, solution)
+    named: dict[str, Any] = {f"variable {name}": array for name, array in arrays.items()}
+    np.savez_compressed(buffer, **named)
+    return buffer.getvalue()
+
+
+def unpacked_variables(packed: bytes | None) -> dict[str, Array]:
+    arrays = np.load(io.BytesIO(packed)) if packed else {}
+    return {name.removeprefix("variable "): arrays[name] for name in arrays}
+
+
+def is_of_a_case(name: str) -> bool:
+    return bool(re.search("._(reflective|transmissive|hybrid)_(single|group|full)$", name))
+
+
+def write_variables_of(
+    path: Path,
+    label: str,
+    draw_ids: Array,
+    cases: Mapping[str, Sequence[tuple[bytes | None, float | None]]],
+    extras: Mapping[str, Any],
+) -> None:
+    """Like `write_solutions`."""
+    variables = {"format_version": 2.0, "solver": label, "draw_id": draw_ids}
+    for suffix, solves in cases.items():
+        designs = [unpacked_variables(packed) for packed, _ in solves]
+        for name, like in next(filter(None, designs), {}).items():
+            stack = [design.get(name, np.full_like(like, np.nan)) for design in designs]
+            variables[f"{name}_{suffix}"] = np.stack(stack, axis=-1)
+            variables[f"runtime_{suffix}"] = np.array([seconds for _, seconds in solves], float)
+    write_variables(path, "solutions", {**variables, **extras})

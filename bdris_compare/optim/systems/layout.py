@@ -1,0 +1,80 @@
+"""Where each variable of a system stands in the optimiser's vector of real numbers.
+
+The vector begins with the sets' sizes z. Then come the frames of the Power sets, and then all other
+frames. The first two parts together are the `precoding`, which the search holds at first.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.link import Link
+from ...model.margins import floor_ratios, margins_of
+from ...model.objective import answer, direction
+from ...model.problem import Problem
+from ...model.sets import Set, leaves, mapped
+from ...model.slots import by_slot
+from ...model.system import Values, link_of, sets_of
+
+
+@dataclass
+class Part:
+    """A set. It is free unless it is `held`: then that gives its value from its z."""
+
+    set: Any
+    held: Callable[[Any], Any] | None
+    has_size: bool
+    rows: slice = None  # type: ignore[assignment]
+    size_row: int = 0
+
+    def value(self, point: Any) -> Any:
+        z = point[self.size_row] if self.has_size else 0.0
+        if self.held:
+            return self.held(z)
+        pairs = point[self.rows].reshape(*self.set.frame, 2)
+        return self.set.value_of(pairs[..., 0] + 1j * pairs[..., 1], z)
+
+
+def free(own: Set) -> Part:
+    return Part(own, None, own.has_size)
+
+
+class Layout:
+    """`parts` is like the system's variables, with a Part for each set. By default all are free."""
+
+    def __init__(self, problem: Problem, parts: Any = None) -> None:
+        self.tree = parts or mapped(free, sets_of(problem))
+        self.parts: list[Part] = [part for _, part in leaves(self.tree)]
+        self.sized = [part for part in self.parts if part.has_size]
+        self.powers = [part for part in self.parts if not part.held and part.set.is_power]
+        self.others = [part for part in self.parts if not part.held and not part.set.is_power]
+        for row, part in enumerate(self.sized):
+            part.size_row = row
+        self.size = self.precoding = len(self.sized) + 2 - len(self.sized) % 2
+        for part in self.powers + self.others:
+            part.rows = slice(self.size, self.size + 2 * math.prod(part.set.frame))
+            self.size = part.rows.stop
+            self.precoding = self.size if part.set.is_power else self.precoding
+
+    def values(self, point: Any) -> Values:
+        return mapped(lambda part: part.value(point), self.tree)
+
+    def design(self, point: Array) -> Values:
+        """With each Binary at exactly 0 or 1."""
+
+        def exact(part: Part, value: Any) -> Any:
+            return part.set.nearest(value) if part.set.is_binary else value
+
+        return mapped(exact, self.tree, self.values(point))
+
+
+def entries_of(problem: Problem, values: Values, ask: Callable[..., Any] = answer) -> list[Any]:
+    """The objective's values, signed so that more is better; the margins; and the SINR floors."""
+    link: Link = link_of(problem, values)
+    own = direction(problem.objective) * np.ravel(by_slot(problem, "value", link, ask))
+    floors = np.zeros(0) if problem.min_sinr is None else np.log(floor_ratios(problem, link))
+    return [own, margins_of(problem, link, ask), floors]

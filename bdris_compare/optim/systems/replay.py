@@ -1,0 +1,177 @@
+"""Replaying a tape in JAX, which compiles it with its gradient, for the eight lanes at once."""
+
+import functools
+import importlib.util
+import math
+import operator
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.cache import cache_folder
+from ...model.errors import Fatal
+from ..kernels.compilation import compilations
+from ..kernels.lanes import LANES
+from .tape import Constant, Result, Tape, Untraceable, assigned, block_diagonal, nested
+
+INSTALL = (
+    'gradients for this study need JAX; in the project\'s folder run: pip install ".[systems]"'
+)
+
+CACHE_BYTES, SMALL, KEPT = 200 * 2**20, 64, 24
+"""The size of the cache on disk; that of constants that travel together; and programs in memory."""
+
+SMALL_PRODUCT = 600
+
+_programs: dict[str, Any] = {}
+
+
+def has_jax() -> bool:
+    return importlib.util.find_spec("jax") is not None
+
+
+@functools.cache
+def _jax() -> Any:
+    if not has_jax():
+        raise Fatal(INSTALL)
+    os.environ.setdefault("JAX_PLATFORMS", "cpu")
+    flags = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
+    os.environ.setdefault("XLA_FLAGS", flags)
+    os.environ.setdefault("NPROC", "1")
+    import jax
+
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder("bdris-jax")):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
+    return jax
+
+
+class Replay:
+    """Gives the `entries` of a tape, and the gradient of a weighted sum of them.
+
+    Arguments:
+        weigh: From the entries and `extra` further numbers, the merit and its slope in each entry.
+            It is written for JAX, whose numpy is its first argument.
+    """
+
+    def __init__(
+        self, tape: Tape, entries: Result, size: int, weigh: Callable[..., Any], extra: int
+    ) -> None:
+        from numba.core.compiler_lock import global_compiler_lock
+
+        self.tape, self.size, key = tape, size, f"{tape.signature()}{entries, size, extra}"
+        small = [c.ravel() for c in tape.constants if c.size <= SMALL]
+        constants = [np.concatenate([[0j], *small]), *(c for c in tape.constants if c.size > SMALL)]
+        if key not in _programs:
+            compilations.count += 1
+            # A time limit is paused for as long as that lock is held.
+            with global_compiler_lock, _jax().enable_x64(True), warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # A damaged cache costs only time.
+                lane = functools.partial(_lane, tape, entries, size, weigh)
+                lanes = _jax().jit(_jax().vmap(lane, (1, None), 1))
+                _programs[key] = lanes.lower(np.zeros((size + extra, LANES)), constants).compile()
+            while len(_programs) > KEPT:
+                del _programs[next(iter(_programs))]
+        self.program = _programs[key]
+        with _jax().enable_x64(True):
+            self.constants = _jax().device_put(constants)
+
+    def __call__(self, given: Array) -> tuple[Array, Array, Array]:
+        """From the variables above the extra numbers: the gradient, the merit and the entries."""
+        with _jax().enable_x64(True):
+            found = np.asarray(self.program(given, self.constants))
+        if count := len(self.tape.branches):
+            for (_, answer, line), lanes in zip(self.tape.branches, found[-count:], strict=True):
+                if (lanes != answer)[np.isfinite(found[self.size])].any():
+                    raise Untraceable(line)
+        return found[: self.size], found[self.size], found[self.size + 1 : len(found) - count]
+
+
+def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed: Any) -> Any:
+    jax = _jax()
+    constants, large, place = [], iter(packed[1:]), 1
+    for like in tape.constants:
+        if like.size > SMALL:
+            constants.append(next(large))
+            continue
+        part, place = packed[0][place : place + like.size].reshape(like.shape), place + like.size
+        constants.append(part if like.dtype.kind == "c" else part.real.astype(like.dtype))
+
+    def played(variables: Any) -> Any:
+        results = [variables]
+
+        def filled(item: Any) -> Any:
+            if isinstance(item, Constant):
+                return constants[item.place]
+            return results[item.step] if isinstance(item, Result) else item
+
+        for step in tape.steps[1:]:
+            arguments, keywords = nested(filled, (step.arguments, step.keywords))
+            try:
+                results.append(_in_jax(step.function, arguments, keywords))
+            except Exception:
+                raise Untraceable(step.line) from None
+        answers = [(results[each.step] != 0).ravel() for each, _, _ in tape.branches]
+        return results[entries.step], answers
+
+    try:
+        found, pull_back, answers = jax.vjp(played, given[:size], has_aux=True)
+        merit, slopes = weigh(jax.numpy, found, given[size:])
+        return jax.numpy.concatenate([pull_back(slopes)[0], merit[None], found, *answers])
+    except Exception:  # A function without a derivative.
+        raise Untraceable("") from None
+
+
+def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
+    jax, name = _jax(), function.__name__
+    jnp = jax.numpy
+    if function is operator.getitem:
+        return arguments[0][_index(arguments[1])]
+    if function is assigned:
+        array, new = jnp.asarray(arguments[0]), jnp.asarray(arguments[2])
+        place = array.at[_index(arguments[1])]
+        shape = place.get().shape
+        return place.set(new.reshape(shape) if new.size == math.prod(shape) else new)
+    if function is block_diagonal:
+        count, side, _ = arguments[0].shape
+        spread = jnp.eye(count)[:, None, :, None] * arguments[0][:, :, None, :]
+        return spread.reshape(count * side, -1)
+    if function is np.sqrt:  # Without an infinite slope at 0, which would make the rest NaN.
+        zero = arguments[0] == 0
+        return jnp.where(zero, 0, jnp.sqrt(jnp.where(zero, 1, arguments[0])))
+    if function in (np.matmul, np.dot) and _is_small(*arguments):
+        return (arguments[0][..., None] * arguments[1][..., None, :, :]).sum(axis=-2)
+    home = getattr(function, "__module__", None) or ""
+    family = next((part for part in home.split(".") if part in ("linalg", "fft", "special")), "")
+    homes = (jnp, jax.scipy) if home.startswith("numpy") else (jax.scipy, jnp)
+    places = [getattr(each, family, None) if family else each for each in homes] + [
+        jax.scipy.special
+    ]
+    if isinstance(getattr(function, "__self__", None), np.ufunc):
+        places = [getattr(jnp, function.__self__.__name__)]
+    like = next(getattr(place, name) for place in places if hasattr(place, name))
+    try:
+        return like(*arguments, **keywords)
+    except TypeError:  # JAX takes no list where NumPy would make an array of it.
+        return like(*(jnp.asarray(a) if isinstance(a, list) else a for a in arguments), **keywords)
+
+
+def _is_small(left: Any, right: Any) -> bool:
+    """Whether multiplying and adding is quicker than a call of the matrix library."""
+    return (
+        min(np.ndim(left), np.ndim(right)) >= 2
+        and math.prod(left.shape[-2:]) * right.shape[-1] <= SMALL_PRODUCT
+    )
+
+
+def _index(index: Any) -> Any:
+    if not isinstance(index, list):
+        return index
+    is_traced = any(isinstance(each, _jax().Array) for each in index)
+    return _jax().numpy.asarray(index) if is_traced else np.array(index)

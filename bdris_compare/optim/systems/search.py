@@ -1,0 +1,164 @@
+"""The best design of any system that L-BFGS finds from many starts."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Array, complex_normal
+from ...model.objective import fault, place
+from ...model.problem import Problem
+from ...model.sets import Set, mapped
+from ...model.solution import Solution
+from ...model.system import has_margins, sets_of
+from ...model.unitary import polar
+from ..ascent.joint_ascent import JointAscent, Start
+from ..ascent.multistart import Optimum, search_of
+from ..ascent.plateaus import QUICK, guiding_problems
+from ..ascent.streams import set_count
+from ..ascent.successive_halving import SuccessiveHalving
+from ..kernels.lanes import LANES
+from .goal import SystemGoal
+from .gradients import Compiled
+from .layout import Layout, Part, free
+from .tape import Untraceable
+
+UNTRACED = "untraced at "
+"""With a line after it, the name of a diagnostic."""
+
+
+@dataclass
+class SystemSearch:
+    """None stands for the usual value. `parts` are those of Layout."""
+
+    problem: Problem
+    rng: np.random.Generator
+    starts: int | None = None
+    tolerance: float | None = None
+    max_iterations: int = 1000
+    parts: Any = None
+
+    def __post_init__(self) -> None:
+        self.layout = Layout(self.problem, self.parts)
+
+    def solution(self) -> Solution:
+        try:
+            return self.solution_by(traces=True)
+        except Untraceable as untraced:
+            line = str(untraced) or self._first_line()
+        return replace(self.solution_by(traces=False), diagnostics={UNTRACED + line: 1})
+
+    def _first_line(self) -> str:
+        system, objective = self.problem.system, self.problem.objective
+        return place(objective.value if system.is_the_papers else system.link).strip(" ()")
+
+    @np.errstate(all="ignore")  # The line search steps back from NaN.
+    def solution_by(self, traces: bool) -> Solution:
+        goal = SystemGoal(self.problem, self.layout, traces)
+        search = self._search(
+            goal, self.tolerance or (1e-8 if goal.has_multipliers else 1e-6), self.max_iterations
+        )
+        count = self.starts or (self._usual_starts(goal) if traces else 4)
+        best = search.winner(self._first_starts(search, count))
+        if goal.has_plateaus and traces:
+            guided = self._guided_starts()
+            search = self._search(goal, search.tolerance, self.max_iterations)
+            best = search.winner([Start(best.point), *guided], hold=False)
+        is_rugged = goal.has_multipliers or self._stream_sets > count
+        best = search.best_neighbour(best, min(count, LANES) if traces and is_rugged else 1)
+        best = search.finished(self._rounded(search, best))
+        if best.value == -np.inf:
+            what = "or the system's link is NaN or infinite at every start"
+            raise fault(self.problem.objective, "value", what)
+        if isinstance(goal.gradients, Compiled):
+            points = np.tile(best.point[:, None], LANES)
+            found, expected = goal.gradients.entries(points)[:, :1], goal.gradients.at(best.point)
+            values = slice(goal.values)
+            goal.gradients.require_agreement(found[values], expected[values, None])
+        design, told = self.layout.design(best.point), Optimum(goal, best).account()
+        if self.problem.system.is_the_papers:
+            return Solution(design["precoder"], *design["surface"], **told)
+        return Solution(variables=design, **told)
+
+    def _search(self, goal: SystemGoal, tolerance: float, ticks: int) -> SuccessiveHalving:
+        ascent = JointAscent(goal, goal.surface, 12 if goal.has_multipliers else 6)
+        return search_of(goal)(ascent, self.rng, tolerance, ticks, first_leg=15, patience=3)
+
+    def _usual_starts(self, goal: SystemGoal) -> int:
+        """More for phases alone, which have more local maxima, and whose starts are cheap."""
+        has_blocks = any(part.set.frame[2] > 1 for part in self.layout.others)
+        count = 16 if has_blocks or not self.layout.others else 32
+        is_hard = self._stream_sets > 16 or (goal.has_multipliers and not has_blocks)
+        return 2 * count if is_hard and self.layout.others else count
+
+    @property
+    def _stream_sets(self) -> int:
+        return set_count(self.problem.streams, self.problem.antennas)
+
+    def _first_starts(self, search: SuccessiveHalving, count: int) -> list[Start]:
+        """Gains begin as large as the system's margins allow."""
+        starts, goal = search.random_starts(count), search.ascent.goal
+        rows = [part.size_row for part in self.layout.sized if part.set.is_interval]
+        if rows and isinstance(goal, SystemGoal) and goal.gradients.margins:
+            sizes = np.sqrt(np.linspace(0.1, 14, LANES))
+            scan = [Start(starts[0].point.copy()) for _ in sizes]
+            for start, z in zip(scan, sizes, strict=True):
+                start.point[rows] = z
+            search.ascent.begin(scan)
+            goal.surface.forward()
+            margins = goal.survey(LANES)[0][goal.values :][: goal.gradients.margins]
+            for start in starts:
+                start.point[rows] = sizes[(margins >= 0).sum(axis=0).argmax()]
+        return starts
+
+    def _guided_starts(self) -> list[Start]:
+        """Where the objective is flat, designs that serve one user or null another."""
+        starts = []
+        for problem in guiding_problems(self.problem, False, QUICK.leakage_weight):
+            search = self._search(
+                SystemGoal(problem, self.layout, True), QUICK.tolerance, QUICK.max_ticks
+            )
+            starts.append(Start(search.winner(self._first_starts(search, QUICK.starts)).point))
+            sizes = starts[-1].point[: len(self.layout.sized)]
+            sizes[abs(sizes) < 0.03] = 0.03
+        return starts
+
+    def _rounded(self, search: SuccessiveHalving, best: Start) -> Start:
+        """Fix the surest Binary entries, optimise the rest again, and repeat. Then try flips."""
+        goal: Any = search.ascent.goal
+        binary = [part.rows for part in self.layout.others if part.set.is_binary]
+        if not binary:
+            return best
+        rows = np.concatenate([np.arange(own.start, own.stop, 2) for own in binary])
+        relaxed, open_rows = best.point[rows], rows
+        while len(open_rows):
+            order = open_rows[np.argsort(-abs(best.point[open_rows]))]
+            fixed, open_rows = np.split(order, [max(1, len(order) // 3)])
+            point = best.point.copy()
+            point[fixed], point[fixed + 1] = np.where(point[fixed] > 0, 1, -1), 0
+            goal.frozen = np.concatenate([goal.frozen, fixed - goal.size, fixed + 1 - goal.size])
+            best = search.winner([Start(point)], hold=False)
+        doubtful = rows[np.argsort(abs(relaxed))][: 4 * LANES]
+        for pack in np.array_split(doubtful, -(-len(doubtful) // LANES)) * 2:
+            flipped = [
+                Start(best.point * np.where(np.arange(len(best.point)) == row, -1, 1))
+                for row in pack
+            ]
+            best = max(best, search.winner(flipped, hold=False), key=lambda start: start.value)
+        return best
+
+
+def at_random(problem: Problem, rng: np.random.Generator) -> Any:
+    """Parts that hold all but the Power sets at random. Gains may shrink to meet the margins."""
+
+    def part_of(own: Set) -> Part:
+        if own.is_power:
+            return free(own)
+        frame: Array = polar(complex_normal(rng, *own.frame))
+        if own.is_interval:
+            frame = np.sign(frame.real) if own.is_binary else rng.uniform(-1, 1, own.frame)
+        return Part(
+            own, lambda z: own.value_of(frame, z), own.has_size and has_margins(problem.system)
+        )
+
+    return mapped(part_of, sets_of(problem))

@@ -1,0 +1,61 @@
+"""Stacked intelligent metasurfaces: the wave passes several layers in turn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import bdris_compare as bc
+
+
+@bc.register("stacked")
+@dataclass(frozen=True)
+class Stacked(bc.System):
+    """Layers `gap` wavelengths apart. Antenna k sends stream k alone, unless `digital`."""
+
+    in_a_paper = (
+        "The wave passes several layers in turn, and Rayleigh-Sommerfeld diffraction joins each "
+        "layer to the next. Lengths within the stack are in wavelengths."
+    )
+    layers: int = 3
+    gap: float = 1.0
+    pitch: float = 0.5
+    width: int = 8
+    digital: bool = False
+
+    def __post_init__(self) -> None:
+        if not min(self.layers, self.gap, self.pitch, self.width) > 0:
+            raise bc.InputError("layers, gap, pitch and width must be positive")
+
+    def supports(self, problem: Any) -> str | None:
+        antennas, streams = problem.precoder_shape
+        if self.digital or streams <= antennas:
+            return None
+        return f"needs an antenna for each of the {streams} streams, or the option digital=true"
+
+    def diffraction(self, cells: int) -> Any:
+        """S, from one layer's grid to the next. It is scaled down if it would amplify."""
+        y, x = self.pitch * np.array(np.divmod(np.arange(cells), self.width))
+        d = np.sqrt(self.gap**2 + (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
+        s = self.pitch**2 * self.gap / d**2 * (1 / (2 * np.pi * d) - 1j) * np.exp(2j * np.pi * d)
+        return s / max(1.0, float(np.linalg.norm(s, 2)))
+
+    def variables(self, problem: Any) -> dict[str, Any]:
+        shape = problem.precoder_shape if self.digital else problem.precoder_shape[1]
+        return {
+            "layers": [bc.Surface(problem)] * self.layers,
+            "precoder": bc.Power(shape, problem.power),
+        }
+
+    def link(self, problem: Any, layers: Any, precoder: Any) -> bc.Link:
+        between, waves = self.diffraction(problem.cells), layers[0] @ problem.bs_to_surface
+        for layer in layers[1:]:
+            waves = layer @ (between @ waves)
+        channel = problem.surface_to_users.conj().T @ waves
+        if problem.direct is not None:
+            channel = channel + problem.direct.conj().T
+        return bc.Link(
+            problem,
+            channel,
+            precoder if self.digital else np.eye(*problem.precoder_shape) * precoder,
+        )

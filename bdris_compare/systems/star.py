@@ -1,0 +1,79 @@
+"""Three ways in which a simultaneously transmitting and reflecting (STAR) surface is restricted."""
+
+from typing import Any
+
+import numpy as np
+
+import bdris_compare as bc
+
+
+def two_sides(problem: Any, reflecting: Any, transmitting: Any) -> Any:
+    """E for these Φr and Φt."""
+    front, back = np.split(problem.surface_to_users.conj().T, [problem.reflective_streams])
+    channel = np.concatenate([front @ reflecting, back @ transmitting]) @ problem.bs_to_surface
+    return channel if problem.direct is None else channel + problem.direct.conj().T
+
+
+@bc.register("coupled-phases")
+class CoupledPhases(bc.System):
+    """A cell's two phases are a quarter turn apart. `split` is exp(jα), for cos α and sin α."""
+
+    modes, architectures = ("hybrid",), ("single",)
+    in_a_paper = "The reflection and transmission phases of each cell differ by a quarter turn."
+
+    def variables(self, problem: Any) -> dict[str, Any]:
+        return {
+            "split": bc.Phases(problem.cells),
+            "phases": bc.Phases(problem.cells),
+            "precoder": bc.Power(problem.precoder_shape, problem.power),
+        }
+
+    def link(self, problem: Any, split: Any, phases: Any, precoder: Any) -> bc.Link:
+        sides = np.diag(split.real * phases), np.diag(1j * split.imag * phases)
+        return bc.Link(problem, two_sides(problem, *sides), precoder)
+
+
+@bc.register("mode-switching")
+class ModeSwitching(bc.System):
+    """Each cell either reflects or transmits."""
+
+    modes, architectures = ("hybrid",), ("single",)
+    in_a_paper = "Each cell either reflects or transmits."
+
+    def variables(self, problem: Any) -> dict[str, Any]:
+        return {
+            "reflects": bc.Binary(problem.cells),
+            "phases": bc.Phases(problem.cells),
+            "precoder": bc.Power(problem.precoder_shape, problem.power),
+        }
+
+    def link(self, problem: Any, reflects: Any, phases: Any, precoder: Any) -> bc.Link:
+        # Between 0 and 1, the roots make it the lossless surface that splits each cell's power.
+        sides = np.diag(np.sqrt(reflects) * phases), np.diag(np.sqrt(1 - reflects) * phases)
+        return bc.Link(problem, two_sides(problem, *sides), precoder)
+
+
+@bc.register("time-switching")
+class TimeSwitching(bc.System):
+    """The whole surface reflects for a `share` of the time, and transmits for the rest."""
+
+    modes = ("hybrid",)
+    in_a_paper = (
+        "The surface reflects for a share of the time and transmits for the rest. Each of the two "
+        "periods has its own precoder and the whole power budget."
+    )
+
+    def variables(self, problem: Any) -> dict[str, Any]:
+        return {
+            "share": bc.Interval((), 0, 1),
+            "reflecting": bc.Surface(problem),
+            "transmitting": bc.Surface(problem, reciprocal=False),
+            "precoders": [bc.Power(problem.precoder_shape, problem.power)] * 2,
+        }
+
+    def link(
+        self, problem: Any, share: Any, reflecting: Any, transmitting: Any, precoders: Any
+    ) -> bc.Link:
+        off = 0 * reflecting
+        channels = [two_sides(problem, reflecting, off), two_sides(problem, off, transmitting)]
+        return bc.Link(problem, channels, precoders, shares=[share, 1 - share])

@@ -1,0 +1,62 @@
+"""OFDM through one surface, whose response is the same on every tone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import bdris_compare as bc
+
+
+@bc.register("wideband")
+@dataclass(frozen=True)
+class Wideband(bc.System):
+    """Links with several taps. All tones share the surface, and each has its own precoder."""
+
+    modes = ("reflective", "transmissive", "hybrid")
+    in_a_paper = (
+        "Each link has equally strong, independent taps. The OFDM tones share one surface and have "
+        "a precoder each, and the power budget and the rates are means over the tones."
+    )
+    tones: int = 16
+    taps: int = 4
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.taps <= self.tones:
+            raise bc.InputError("taps must be from 1 to tones")
+
+    def draw(self, scenario: Any, rng: np.random.Generator) -> dict[str, Any]:
+        """Each tap is a draw of the study's channel model, with an equal share of its power."""
+        taps = [scenario.draw(rng) for _ in range(self.taps)]
+        links = {
+            "G_taps": [tap.bs_to_surface for tap in taps],
+            "H_taps": [np.hstack([tap.reflective, tap.transmissive]) for tap in taps],
+            "Hd_taps": [tap.direct for tap in taps if tap.direct is not None],
+        }
+        return {name: np.array(link) / np.sqrt(self.taps) for name, link in links.items() if link}
+
+    def variables(self, problem: Any) -> dict[str, Any]:
+        shape = self.tones, *problem.precoder_shape
+        return {
+            "surface": bc.Sides(problem),
+            "precoder": bc.Power(shape, self.tones * problem.power),
+        }
+
+    def link(self, problem: Any, surface: Any, precoder: Any) -> bc.Link:
+        def by_tone(taps: Any) -> Any:
+            return np.fft.fft(taps, self.tones, axis=0)
+
+        def rows(name: str) -> Any:
+            """The links have all users, and the problem only those of its mode."""
+            taps, count = problem.links[name].conj().swapaxes(1, 2), problem.streams
+            return by_tone(
+                taps[:, -count:] if problem.case.mode == "transmissive" else taps[:, :count]
+            )
+
+        sides = np.split(rows("H_taps"), [problem.reflective_streams], axis=1)
+        waves = by_tone(problem.links["G_taps"])
+        parts = [h @ phi @ waves for h, phi in zip(sides, surface, strict=True) if h.size]
+        channel = np.concatenate(parts, axis=1)
+        if "Hd_taps" in problem.links:
+            channel = channel + rows("Hd_taps")
+        return bc.Link(problem, channel, precoder)
