@@ -1,5 +1,6 @@
 """Every measurement of docs/performance.md: `python benchmarks/run.py [PART ...]`."""
 
+import importlib
 import os
 import sys
 
@@ -27,6 +28,8 @@ PARTS = {
     "circuits": extensions.circuits,
     "objectives": objectives.against_the_yardstick,
     "objectives-scale": objectives.growth,
+    "systems": lambda: importlib.import_module("systems").against_the_yardstick(),
+    "systems-scale": lambda: importlib.import_module("systems").growth(),
     "release": release.solvers,
     "table": lambda: release.command("table"),
     "report": release.report,
