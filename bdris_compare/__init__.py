@@ -24,6 +24,9 @@ from .optim.building_blocks import best_precoder, nearest_surface, sum_rate_grad
 from .optim.fractional.surface_step import AlternatingSolver, SurfaceStep
 from .plugins.registry import register, solver_names
 
+# Last, since the built-in systems are written against the names above.
+importlib.import_module(".systems", __name__)
+
 if TYPE_CHECKING:
     from .experiment.settings.scenario import Scenario
     from .files.contents.channels import read_channels

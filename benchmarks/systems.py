@@ -29,7 +29,6 @@ def solved(problems: list[bc.Problem]) -> tuple[float, float]:
 
 
 def against_the_yardstick() -> None:
-    bc.solver_names()
     draws = [FOUR.draw(trial, SEED) for trial in range(TRIALS + 3)]
     G, H = (np.array([draw.arrays[link] for draw in draws]) for link in (0, 1))
     scaled = list(zip(G * np.sqrt(yardstick.BUDGET_W / yardstick.NOISE_W), H, strict=True))

@@ -77,7 +77,10 @@ def register(name: str) -> Callable[[Class], Class]:
             require_known_words(name, cls, TYPO_LIKENESS)
         if catalogue in (objectives, systems) and name in WORDS:
             raise InputError(f"{name!r} has a meaning in `understands`; give the {noun} another")
-        if cls.__module__.split(".")[0] not in {e.module.split(".")[0] for e in _announced()}:
+        package = cls.__module__.split(".")[0]
+        if package != "bdris_compare" and package not in {
+            e.module.split(".")[0] for e in _announced()
+        }:
             discover()
         if name in catalogue.classes and not _same_definition(catalogue.classes[name], cls):
             raise InputError(
@@ -118,7 +121,6 @@ def discover() -> None:
         return
     _discovered = True
     try:
-        importlib.import_module("..systems", __package__)
         for entry in _announced():
             with importing(entry.value):
                 found = entry.load()

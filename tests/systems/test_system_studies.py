@@ -236,9 +236,11 @@ def test_the_examples_beat_a_random_surface(file, settings):
 def test_the_papers_system_never_imports_jax_and_another_says_how_to_install_it():
     script = (
         "import sys; sys.modules['jax'] = None\nimport bdris_compare as bc\n"
+        "other = bc.Problem(bc.Case('reflective', 'single'), [[1]], [[1]], 1, 1, 1, "
+        "system='sectors')\n"
         "bc.solve(bc.Scenario().problem('hybrid', 'single'), 'joint-lbfgs')\n"
-        "bc.solve(bc.Scenario(system='sectors').problem('reflective', 'single'), 'joint-lbfgs')"
+        "bc.solve(other, 'joint-lbfgs')"
     )
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-    assert "line 4" in said
+    assert "line 5" in said
     assert said.strip().endswith('pip install ".[systems]"')
