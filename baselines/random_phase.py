@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.model.beams import PrecoderKind
 from bdris_compare.model.circuit.wiring import Z0
 from bdris_compare.model.options import require_positive
 from bdris_compare.model.solver import WORDS
@@ -15,7 +16,7 @@ from bdris_compare.optim.ascent.multistart import (
 )
 from bdris_compare.optim.circuit.designs import surface_of
 from bdris_compare.optim.surfaces.reduction import needs_symmetry, sides, stacked_solution
-from bdris_compare.optim.systems.routes import with_best_precoder
+from bdris_compare.optim.systems.routes import why_not_linear, with_precoder
 from bdris_compare.optim.systems.search import SystemSearch, at_random
 
 
@@ -32,9 +33,13 @@ class RandomPhase(Solver):
 
     tolerance: float = PRECODER_TOLERANCE
     max_iterations: int = PRECODER_ITERATIONS
+    precoder: PrecoderKind = "best"
 
     def __post_init__(self) -> None:
         require_positive(self)
+
+    def supports(self, problem: Problem) -> str | None:
+        return why_not_linear(problem, self.precoder)
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         if not problem.system.is_the_papers:
@@ -42,7 +47,7 @@ class RandomPhase(Solver):
             return SystemSearch(problem, rng, None, *limits, at_random(problem, rng)).solution()
         is_wired = problem.case.is_graph or problem.is_discrete
         surface = random_circuit(problem, rng) if is_wired else random_blocks(problem, rng)
-        return with_best_precoder(problem, surface, self.tolerance, self.max_iterations)
+        return with_precoder(problem, surface, self.precoder, self.tolerance, self.max_iterations)
 
 
 def random_circuit(problem: Problem, rng: np.random.Generator) -> Solution:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
+from bdris_compare.model.beams import PrecoderKind
 from bdris_compare.model.options import require_positive
 from bdris_compare.optim.ascent.multistart import (
     PRECODER_ITERATIONS,
@@ -12,7 +13,7 @@ from bdris_compare.optim.ascent.multistart import (
 )
 from bdris_compare.optim.surfaces.projection import aligned_blocks
 from bdris_compare.optim.surfaces.reduction import stacked_solution
-from bdris_compare.optim.systems.routes import with_best_precoder
+from bdris_compare.optim.systems.routes import with_precoder
 
 
 @register("two-stage")
@@ -28,6 +29,7 @@ class TwoStage(Solver):
 
     tolerance: float = PRECODER_TOLERANCE
     max_iterations: int = PRECODER_ITERATIONS
+    precoder: PrecoderKind = "best"
 
     def __post_init__(self) -> None:
         require_positive(self)
@@ -42,4 +44,4 @@ class TwoStage(Solver):
         incoming = problem.bs_to_surface @ problem.direct
         blocks = aligned_blocks(problem, problem.surface_to_users, incoming)
         surface = stacked_solution(problem, np.zeros(0), blocks)
-        return with_best_precoder(problem, surface, self.tolerance, self.max_iterations)
+        return with_precoder(problem, surface, self.precoder, self.tolerance, self.max_iterations)

@@ -21,6 +21,7 @@ from .model.solution import Solution, StopReason
 from .model.solver import Solver, TrainedSolver
 from .model.system import System
 from .optim.building_blocks import best_precoder, nearest_surface, sum_rate_gradient
+from .optim.convex import gaussian_randomization, solve_convex
 from .optim.fractional.surface_step import AlternatingSolver, SurfaceStep
 from .plugins.registry import register, solver_names
 
@@ -69,6 +70,7 @@ __all__ = [
     "evaluate",
     "export_draws",
     "format_table",
+    "gaussian_randomization",
     "load_plugin",
     "load_results",
     "nearest_surface",
@@ -78,6 +80,7 @@ __all__ = [
     "run_study",
     "scattering_matrix",
     "solve",
+    "solve_convex",
     "solver_names",
     "sum_rate_gradient",
     "upper_bound",

@@ -21,12 +21,14 @@ from ..model.bounds import upper_bound
 from ..model.cases import Case
 from ..model.channels import Channels
 from ..model.errors import Declined, Fatal, InputError, one_line
+from ..model.no_surface import NO_SURFACE, excused, without_surface
 from ..model.objectives import BUILT_IN_OBJECTIVES
 from ..model.problem import Problem
 from ..model.scoring import VIOLATION_PARTS, evaluate
 from ..model.seeding import seed_globals
 from ..model.solution import Solution
-from ..model.solver import Solver, as_posed, ignored_by, refusal
+from ..model.solver import Solver, as_posed, ignored_by, refusal, solution_of
+from ..optim import convex
 from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..optim.systems.routes import with_best_precoder
@@ -71,9 +73,11 @@ class Job:
         return self.channels or _draw(self.scenario, self.trial, self.seed)
 
     def problem(self) -> Problem:
-        return self.scenario.problem(
-            self.case.mode, self.case.architecture, self.draw(), self.coupling
-        )
+        posed = self.case.mode, self.case.architecture, self.draw(), self.coupling
+        if self.solver == NO_SURFACE:
+            bare = self.scenario.model_copy(update={"structural_scattering": False})
+            return without_surface(bare.problem(*posed))
+        return self.scenario.problem(*posed)
 
 
 _draw = functools.lru_cache(maxsize=1)(Scenario.draw)
@@ -100,9 +104,12 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
             given = copy.copy(as_posed(solver, problem))
             if reason := refusal(solver, given):
                 return {"status": "unsupported", "reason": reason}
+            convex.counts.clear()
             began = time.perf_counter()
-            solution = solver.solve(given, rng)
+            solution = solution_of(solver, given, rng)
             seconds = time.perf_counter() - began
+        if convex.counts and isinstance(solution, Solution):
+            solution = replace(solution, diagnostics={**solution.diagnostics, **convex.counts})
         if problem.objective not in BUILT_IN_OBJECTIVES or not problem.system.is_the_papers:
             # Undo the solver's changes to the module of the objective or the system.
             solution = copy.deepcopy(solution)
@@ -157,6 +164,7 @@ def hint_columns(job: Job, solver: Solver, given: Problem, solution: Solution) -
 def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
     try:
         score = evaluate(problem, solution)
+        score = excused(score) if job.solver == NO_SURFACE else score
         history = np.asarray([] if solution.history is None else solution.history, float).ravel()
         diagnostics = json.dumps(dict(solution.diagnostics), default=_plain)
     except Exception as error:
@@ -169,7 +177,9 @@ def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
         "sum_rate": score.sum_rate,
         "objective_value": score.objective_value,
         "violation": score.violation,
-        "upper_bound": _shared_bound(problem),
+        "upper_bound": _shared_bound(
+            problem if job.solver != NO_SURFACE else replace(job, solver="").problem()
+        ),
         **parts,
         **{name: getattr(score, name) for name in OTHER_SCORES},
         "users_served": sum(
@@ -251,7 +261,7 @@ def warm_up(job: Job, make: Callable[[], Solver]) -> bool:
             solver, problem = make(), _stand_in(real, groups, size, rng)
             solver.watch_interpreter()
             if not refusal(solver, problem):
-                solver.solve(problem, rng)
+                solution_of(solver, problem, rng)
                 break
         except BaseException:  # If it fails on the real problem too, that row will say why.
             continue

@@ -15,7 +15,7 @@ from ..model.channels import Channels
 from ..model.errors import InputError
 from ..model.fading import TRAINING, draw_rng
 from ..model.problem import Problem
-from ..model.solver import Solver, TrainedSolver, as_posed, refusal
+from ..model.solver import Solver, TrainedSolver, as_given, as_posed, refusal
 from .job import Job, Row, error_row, seed_like
 from .tracking import usage
 
@@ -46,7 +46,8 @@ class TrainingProblems(Sequence[Problem]):
             return [self[each] for each in np.arange(len(self))[chosen]]
         index = range(len(self))[index]
         draw = self._kept.get(index) or self._draw(index)
-        return as_posed(self._solver, replace(self._job, channels=draw).problem())
+        posed = as_posed(self._solver, replace(self._job, channels=draw).problem())
+        return as_given(self._solver, posed)
 
     def _draw(self, index: int) -> Channels:
         began, scenario, seed = time.perf_counter(), self._job.scenario, self._set.seed

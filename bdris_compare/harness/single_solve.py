@@ -9,7 +9,7 @@ from ..model.errors import Declined, InputError
 from ..model.options import parse_choice, typed_options
 from ..model.problem import Problem
 from ..model.solution import Solution
-from ..model.solver import Solver, TrainedSolver, as_posed, refusal
+from ..model.solver import Solver, TrainedSolver, as_posed, refusal, solution_of
 from ..plugins.registry import solver_class
 
 
@@ -37,6 +37,6 @@ def solve(
     if reason := refusal(solver, problem := as_posed(solver, problem)):
         raise InputError(f"{name} declines {problem.case}: {reason}")
     try:
-        return solver.solve(problem, generator)
+        return solution_of(solver, problem, generator)
     except Declined as late:
         raise InputError(f"{name} declines {problem.case}: {late}") from None

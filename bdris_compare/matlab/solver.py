@@ -101,7 +101,10 @@ class MatlabSolver(MatlabFunction, Solver):
             raise InputError("W is a struct; it must be an array of numbers")
         sides = (reply.get(name, np.zeros(0)) for name in ("Phi_r", "Phi_t"))
         phi_r, phi_t = (surface_from_matlab(phi) if phi.size else None for phi in sides)
-        surface = {"susceptance" if self.header.gives_b else "phi_r": phi_r, "phi_t": phi_t}
+        surface: dict[str, Any] = {
+            "susceptance" if self.header.gives_b else "phi_r": phi_r,
+            "phi_t": phi_t,
+        }
         precoder, seconds = reply["W"], reply["seconds"].item()
         if lent := not precoder.size:
             began = time.perf_counter()

@@ -1,6 +1,7 @@
 """Plain precoders for a fixed K×N channel, at unit power and unit noise."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from .link import Link
 from .problem import Problem
 from .surface_system import SURFACE
 from .system import link_of, trial_designs
+
+PrecoderKind = Literal["best", "zf", "rzf", "mrt"]
 
 
 def unit_power(precoder: Array) -> Array:
@@ -19,6 +22,19 @@ def mmse_beams(channel: Array) -> Array:
     """(EᴴE + I)⁻¹Eᴴ."""
     left, values, right = np.linalg.svd(channel, full_matrices=False)
     return adjoint(right) * (values / (values**2 + 1)) @ adjoint(left)
+
+
+def linear_precoder(problem: Problem, channel: Array, kind: str) -> Array:
+    """Zero-forcing, its regularised form or maximum ratio, scaled as a whole to the budget."""
+    channel = (
+        channel * np.sqrt(problem.power / problem.noise).repeat(problem.user_antennas)[:, None]
+    )
+    if kind == "zf":
+        beams = np.linalg.pinv(channel)
+    else:
+        beams = mmse_beams(channel / np.sqrt(len(channel))) if kind == "rzf" else adjoint(channel)
+    extra = [(0, 0), (0, problem.objective.extra_streams)]
+    return np.sqrt(problem.power) * np.pad(unit_power(beams), extra)
 
 
 def trial_links(problem: Problem) -> Iterator[Link]:

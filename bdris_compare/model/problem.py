@@ -208,7 +208,7 @@ class Problem:
             )
 
     def __copy__(self) -> "Problem":
-        twin = object.__new__(Problem)
+        twin = object.__new__(type(self))
         # Views, because even a read-only array can be given another shape.
         fields = vars(self).items()
         vars(twin).update({k: v.view() if isinstance(v, np.ndarray) else v for k, v in fields})
@@ -219,7 +219,7 @@ class Problem:
         return twin
 
     def _changed(self, **fields: Any) -> "Problem":
-        return Problem(**vars(self) | fields)
+        return type(self)(**vars(self) | fields)
 
     def _with(self, **fields: Any) -> "Problem":
         """Like `_changed`, without any check."""
@@ -236,7 +236,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Through the constructor, so that a copy's arrays are read-only too.
-        return Problem, tuple(vars(self).values())
+        return type(self), tuple(vars(self).values())
 
     @property
     def cells(self) -> int:
@@ -262,6 +262,11 @@ class Problem:
     def precoder_shape(self) -> tuple[int, int]:
         """N, and K·R plus the objective's extra streams."""
         return self.antennas, self.streams + self.objective.extra_streams
+
+    @property
+    def cascaded(self) -> Array:
+        """K×M×N, with diag(h_kᴴ)·G for user k. Under phases φ, its channel is φᵀ times that."""
+        return self.surface_to_users.conj().T[:, :, None] * self.bs_to_surface
 
     @property
     def components(self) -> int:

@@ -14,6 +14,7 @@ from .objective import objectives
 from .problem import Problem
 from .solution import Solution
 from .system import systems
+from .unit_scale import at_unit_scale, in_real_units, why_not_at_unit_scale
 
 WORDS = {
     "reciprocal": "reciprocal surfaces",
@@ -43,6 +44,13 @@ class Solver(MayBeInterpreted, ABC):
 
     supports_reciprocal: ClassVar[bool] = False
     """The same as "reciprocal" in `understands`."""
+
+    unit_scale: ClassVar[bool] = False
+    """If True, it is given a budget of 1, noise of 1 and links of balanced size. Its design is
+    turned back into real units."""
+
+    in_default_table: ClassVar[bool] = True
+    """If False, it runs only where it is named."""
 
     def supports(self, problem: Problem) -> str | None:
         """None to accept the problem, or the reason for declining it."""
@@ -111,6 +119,18 @@ def as_posed(solver: Solver, problem: Problem) -> Problem:
     return problem._changed(**changes)
 
 
+def as_given(solver: Solver, problem: Problem) -> Problem:
+    """A posed problem in the solver's units."""
+    fits = solver.unit_scale is True and not why_not_at_unit_scale(problem)
+    return at_unit_scale(problem) if fits else problem
+
+
+def solution_of(solver: Solver, problem: Problem, rng: np.random.Generator) -> Solution:
+    """In real units, for a posed problem that it accepts."""
+    solution = solver.solve(given := as_given(solver, problem), rng)
+    return solution if given is problem else in_real_units(problem, solution)
+
+
 def refusal(solver: Solver, problem: Problem) -> str | None:
     """Why `solver` declines `problem`, or None. `supports` may also answer with a truth value."""
     words = understood(solver)
@@ -126,6 +146,8 @@ def refusal(solver: Solver, problem: Problem) -> str | None:
             if word.startswith("system "):
                 return f"does not support the {word}"
             return f"does not support {WORDS.get(word, f'the objective {word}')}"
+    if solver.unit_scale is True and (reason := why_not_at_unit_scale(problem)):
+        return reason
     answer: object = solver.supports(problem)
     if isinstance(answer, tuple):
         answer = None if answer[0] else answer[-1] or False

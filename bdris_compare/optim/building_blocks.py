@@ -12,7 +12,7 @@ from ..model.scoring import effective_channel
 from ..model.solution import Solution
 from ..model.surface_system import checked_precoder
 from .surfaces.projection import nearest_blocks
-from .systems.routes import with_best_precoder
+from .systems.routes import with_precoder
 
 
 def best_precoder(
@@ -20,14 +20,19 @@ def best_precoder(
     phi_r: ArrayLike | None = None,
     phi_t: ArrayLike | None = None,
     susceptance: ArrayLike | None = None,
+    *,
+    kind: str = "best",
 ) -> Array:
     """The precoder W (N×K, in √watt) that serves the objective best on this surface.
 
     The sides are given as in Solution. It is joint-lbfgs with the surface held, and always gives
     the same answer. The channel gain does not depend on W, so there it serves the sum-rate.
+
+    With the rows of E at unit noise, `kind` "zf" gives E⁺, "rzf" gives Eᴴ(EEᴴ + (K/P)·I)⁻¹, and
+    "mrt" gives Eᴴ. Each is scaled as a whole to the budget.
     """
     _require_the_papers(problem, "best_precoder")
-    return with_best_precoder(problem, _surface(phi_r, phi_t, susceptance)).precoder
+    return with_precoder(problem, _surface(phi_r, phi_t, susceptance), kind).precoder
 
 
 class Gradient(NamedTuple):

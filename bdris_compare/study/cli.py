@@ -225,7 +225,7 @@ def export(file: Path, study: str, **options: Any) -> None:
 @click.argument("file", type=user_path)
 @click.option(
     "--kind",
-    type=click.Choice(["solver", "objective", "channels", "system"]),
+    type=click.Choice(["solver", "objective", "channels", "system", "sdr"]),
     default="solver",
     help="What a .py or .m file is to hold.  [solver]",
 )

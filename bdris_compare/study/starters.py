@@ -17,6 +17,7 @@ from ..plugins.registry import discover
 
 KINDS: dict[str, tuple[Catalogue[Any], str]] = {
     "solver": (solvers, "run power --plugin {file} --trials 10"),
+    "sdr": (solvers, "table --plugin {file} --modes reflective --architectures single"),
     "objective": (objectives, "table --plugin {file} --objective {name}"),
     "channels": (channel_models, "table --plugin {file} --fading {name}"),
     "system": (systems, "table --plugin {file} --system {name}"),

@@ -8,6 +8,7 @@ from bdris_compare.experiment.settings.setup import resolve
 from bdris_compare.experiment.settings.study import SETTINGS, Study
 from bdris_compare.experiment.settings.studyfile import bundled_studies, read_study
 from bdris_compare.harness.runner import make_plan
+from bdris_compare.model.system import systems
 
 STUDY = """\
 title = "Étude"
@@ -120,6 +121,8 @@ def test_bundled_studies_are_valid_and_cover_both_fadings(name):
     collected = *read_study("paper").members, *read_study("hardware").members
     assert name in (
         *collected,
+        *systems.classes,
+        "baselines",
         "reciprocity",
         "direct-link",
         "mimo",

@@ -90,7 +90,7 @@ def test_solutions_for_other_channels_or_settings_are_noticed(other):
         ({"draw_id": None}, "no draw_id"),
         ({"W_reflective_singel": 1}, "did you mean W_reflective_single"),
         ({"W_reflective_single": np.ones((3, 4, 2))}, "last axis"),
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
     ],
 )
 def test_a_malformed_solution_file_is_refused(change, cause):

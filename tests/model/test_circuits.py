@@ -369,9 +369,7 @@ def test_an_estimate_has_the_stated_error_on_every_link():
     scenario = Scenario(cells=256, antennas=64, direct_link=True, csi_error_db=-10)
     draw = scenario.draw()
     draw.reflective[:, 0] *= 100
-    for truth, seen in zip(
-        vars(draw).values(), vars(scenario.estimate(draw)).values(), strict=True
-    ):
+    for truth, seen in zip(draw.arrays, scenario.estimate(draw).arrays, strict=True):
         shares = np.mean(abs(seen - truth) ** 2, axis=0) / np.mean(abs(truth) ** 2, axis=0)
         assert shares == pytest.approx(np.full(len(shares), 0.1), rel=0.4)
 

@@ -43,7 +43,8 @@ class Competitor:
 
 def solver_competitors(setup: Setup, named_by_flag: bool, judges: list[Code]) -> list[Competitor]:
     chosen = setup.study.solvers
-    choices = [SolverChoice(name=n) for n in solver_names()] if chosen is None else [*chosen]
+    usual = (name for name in solver_names() if solver_class(name).in_default_table)
+    choices = [SolverChoice(name=name) for name in usual] if chosen is None else [*chosen]
     if not named_by_flag:
         # Whoever adds a plugin to a study that names its solvers wants to see it there.
         named = {choice.name for choice in choices}

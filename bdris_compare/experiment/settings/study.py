@@ -152,7 +152,7 @@ class Study(BaseModel):
     # fmt: off
     title: str = setting("", role="prose")
     solvers: Annotated[tuple[SolverChoice, ...], BeforeValidator(solver_list)] | None = setting(
-        None, "compare", "A,B[OPTION=X]", "Solvers and their options.  [all]", "solving",
+        None, "compare", "A,B[OPTION=X]", "Solvers and their options.  [the usual ones]", "solving",
         role="prose")
     plugins: Paths = setting(
         (), "compare", "FILE", "Your solver, objective, channel model or system: .py or .m.",

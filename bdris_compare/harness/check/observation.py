@@ -11,7 +11,7 @@ from ...execution import worker
 from ...execution.job import Job, Row, error_row, hint_columns, judged_row, score_row
 from ...execution.tracking import state
 from ...model.bounds import upper_bound
-from ...model.solver import as_posed, refusal
+from ...model.solver import as_posed, refusal, solution_of
 
 SLIGHT = 1e-2
 """A violation below this is one of accuracy, wherever it shows, and no fault of sizes or units."""
@@ -30,7 +30,7 @@ def observe(job: Job, seconds: float) -> Row:
             if reason := refusal(solver, given):
                 return {"status": "unsupported", "reason": reason}
             solver.watch_interpreter()
-            solution = solver.solve(given, np.random.default_rng(job.trial))
+            solution = solution_of(solver, given, np.random.default_rng(job.trial))
         row = score_row(job, problem, solution)
         if row["status"] == "infeasible" and row["violation"] < SLIGHT:
             row = judged_row(replace(job, repair=True), problem, solution, problem)

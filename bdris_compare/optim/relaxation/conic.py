@@ -3,6 +3,7 @@
 import functools
 import itertools
 import warnings
+from contextlib import suppress
 from threading import get_ident
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from ...model.arrays import Array, adjoint
 from ...model.unitary import orthonormalised
+from ..convex import NotSolved, solve_convex, square_root
 from ..fractional.alternation import SurfaceObjective
-from .step import Relaxed, linear_map, pull_of, randomised
+from ..surfaces.linear import linear_map
+from .step import Relaxed, pull_of, randomised
 
 
 class ContractionSet:
@@ -146,8 +149,13 @@ class Lifted:
         self.scs = Scs(self.program)
 
     def relax(self, objective: SurfaceObjective, anchor: Array | None) -> Relaxed | None:
+        if not (found := self.minimise(self.costs_of(objective, anchor), objective)):
+            return None
+        return found[0], randomised(found[1], self.shape, self.samples, self.rng)
+
+    def costs_of(self, objective: SurfaceObjective, anchor: Array | None) -> list[Array]:
+        """For each side, the matrix whose inner product with X is its cost."""
         offset = objective.offset.reshape(-1, 1)
-        constant = np.linalg.norm(offset) ** 2
         quadratics = []
         # A user lies on one side, so the sides' maps have no row in common and their costs add.
         for left in np.split(objective.left, len(self.costs), axis=1):
@@ -161,6 +169,13 @@ class Lifted:
             ):
                 quadratic[:-1, -1] -= pull * side.ravel()
                 quadratic[-1, :-1] -= pull * side.ravel().conj()
+        return quadratics
+
+    def minimise(
+        self, quadratics: list[Array], objective: SurfaceObjective
+    ) -> tuple[float, list[Array]] | None:
+        """A lower bound on the cost and a root of each side's X, or None if SCS fails."""
+        constant = np.linalg.norm(objective.offset) ** 2
         scale = np.linalg.norm(quadratics) / 10 or 1.0
         for parameter, quadratic in zip(self.costs, quadratics, strict=True):
             parameter.value = real_form(quadratic) / scale
@@ -172,15 +187,14 @@ class Lifted:
         # Allowing for a slack that is slightly indefinite makes the value a true bound.
         excess = min(0, *(np.linalg.eigvalsh(slack.expr.value)[0] for slack in slacks))
         bound = self.program.value + excess * (self.shape[0] * self.shape[2] + len(slacks))
-        return bound * scale + constant, randomised(roots, self.shape, self.samples, self.rng)
+        return bound * scale + constant, roots
 
 
 def root_of(lift: Array) -> Array:
     """A factor of X from its real form, with the principal direction last."""
     size = len(lift) // 2
     real, imag = lift[:size, :size] + lift[size:, size:], lift[size:, :size] - lift[:size, size:]
-    values, vectors = np.linalg.eigh(real + 1j * imag)
-    return vectors * np.sqrt(np.maximum(values, 0))  # SCS's answer can be slightly indefinite.
+    return square_root(real + 1j * imag)
 
 
 def real_form(matrix: Array) -> Array:
@@ -195,19 +209,10 @@ class Scs:
 
     def solve(self, accuracy: float) -> bool:
         """Whether SCS left a usable answer. An inaccurate one is made feasible later."""
-        import cvxpy as cp
-        import scs  # noqa: F401  CVXPY would report a broken installation as a failed solve.
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            for warm in (self.is_warm, False):
-                try:
-                    self.program.solve(solver=cp.SCS, eps=accuracy, max_iters=2000, warm_start=warm)
-                except cp.SolverError:
-                    continue
-                self.is_warm |= self.program.status == cp.OPTIMAL
-                if self.program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) and all(
-                    np.isfinite(variable.value).all() for variable in self.program.variables()
-                ):
-                    return True
+        for warm in (self.is_warm, False):
+            with suppress(NotSolved), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                solve_convex(self.program, eps=accuracy, max_iters=2000, warm_start=warm)
+                self.is_warm |= self.program.status == "optimal"
+                return True
         return False

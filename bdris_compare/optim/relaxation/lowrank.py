@@ -14,7 +14,8 @@ from ..fractional.alternation import SurfaceObjective
 from ..kernels.compilation import compiled
 from ..kernels.matrices import abs2, scaled
 from ..kernels.stiefel import nearest_isometry
-from .step import Relaxed, linear_map, pull_of, randomised
+from ..surfaces.linear import linear_map
+from .step import Relaxed, pull_of, randomised
 
 FIRST_RANK, ROUNDS = 3, 12
 

@@ -17,9 +17,10 @@ from ...model.problem import Problem
 from ...model.solution import StopReason
 from ...model.unitary import haar, polar
 from ..fractional.alternation import Design, Stop, SurfaceObjective
+from ..surfaces.linear import linear_map
 from ..surfaces.reduction import Reduced, random_surface
 from .conic import ContractionSet, Scs, lifted_dual, real_form, root_of
-from .step import linear_map, randomised
+from .step import randomised
 
 
 def sinr_cones(received: Any, inverse_roots: Any, slacks: Any) -> list[Any]:

@@ -6,11 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ...model.arrays import Array, complex_normal
+from ...model.arrays import Array
 from ...model.problem import Problem
 from ...model.solution import Solution
 from ...model.unitary import polar
+from ..convex import gaussian_draws
 from ..fractional.alternation import Design, SurfaceObjective
+from ..surfaces.linear import linear_map
 from ..surfaces.reduction import sides
 
 LOOSE_NATS, PULL = 0.01, 0.1
@@ -82,11 +84,6 @@ class RelaxedStep:
         return design.solution(failed_steps=self.failures, relaxation_gap=gap, **diagnostics)
 
 
-def linear_map(left: Array, right: Array) -> Array:
-    """The matrix that takes the blocks' entries to those of Σ_g left_gᴴ · block_g · right_g."""
-    return np.einsum("gik,gjp->kpgij", left.conj(), right).reshape(left.shape[2] ** 2, -1)
-
-
 def pull_of(objective: SurfaceObjective, count: int) -> float:
     """The weight of the distance from an anchor: a share of the cost's mean diagonal entry."""
     left, right, _ = objective
@@ -100,9 +97,7 @@ def randomised(
     """Feasible surfaces from each side's X = root·rootᴴ: its last column, then Gaussian draws."""
     parts = []
     for root in roots:
-        draws = np.concatenate(
-            [root[:, -1:], root @ complex_normal(rng, root.shape[1], samples)], 1
-        )
+        draws = gaussian_draws(root, samples, rng)
         # Each side's last entry stands for 1. Dividing by it keeps the sides in proportion.
         ends = np.where(abs(draws[-1]) > 1e-9, draws[-1], 1)
         parts.append((draws[:-1] / ends).T.reshape(-1, *shape))

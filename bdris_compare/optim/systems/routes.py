@@ -2,14 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from ...model.beams import PrecoderKind, linear_precoder
+from ...model.errors import InputError, listing
 from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.problem import Problem
+from ...model.scoring import effective_channel
 from ...model.sets import Set, mapped
-from ...model.solution import Solution
+from ...model.solution import Solution, StopReason
 from ...model.system import checked_values, sets_of
 from ..ascent import multistart
 from ..ascent.finite_differences import FiniteDifferences, inputs_of
@@ -79,3 +82,27 @@ def with_best_precoder(
         "diagnostics": found.diagnostics,
     }
     return replace(surface, precoder=found.precoder, variables=found.variables, **told)  # type: ignore[arg-type]
+
+
+def with_precoder(problem: Problem, surface: Solution, kind: str, *limits: Any) -> Solution:
+    """The same surface, with a precoder of this kind. `limits` are those of the best one."""
+    if kind not in get_args(PrecoderKind):
+        raise InputError(f"unknown precoder {kind!r}; use {listing(get_args(PrecoderKind))}")
+    if kind == "best":
+        return with_best_precoder(problem, surface, *limits)
+    precoder = linear_precoder(problem, effective_channel(problem, surface), kind)
+    return replace(surface, precoder=precoder, stop_reason=StopReason.CLOSED_FORM)
+
+
+def why_not_linear(problem: Problem, kind: str) -> str | None:
+    fits = kind == "best" or problem.system.is_the_papers
+    return None if fits else f"has the precoder {kind} only for the paper's system"
+
+
+def with_uniform_surfaces(problem: Problem, amplitude: float, rng: np.random.Generator) -> Solution:
+    """A system's best design with each Surface and Sides held at that times I."""
+
+    def part(own: Any) -> Part:
+        return Part(own, lambda _: own.uniform(amplitude), False) if own.is_surface else free(own)
+
+    return SystemSearch(problem, rng, parts=mapped(part, sets_of(problem))).solution()

@@ -53,6 +53,11 @@ HARDWARE = {
     "csi_error_db": "The methods see each link with a complex normal error, whose power is given "
     "relative to the link's, and are scored on the true links.",
 }
+PRECODERS = {
+    "zf": "zero-forcing",
+    "rzf": "regularised zero-forcing",
+    "mrt": "maximum-ratio transmission",
+}
 LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 
 
@@ -221,6 +226,13 @@ def _solvers(frame: pd.DataFrame, record: Record, solvers: Mapping[str, Any]) ->
         twin = first.setdefault(about["name"], label)
         same = f"is {_emph(twin)} with other settings."
         yield f"The {role} {_emph(label)} {about['sentence'] if twin == label else same}"
+        kinds = [
+            PRECODERS[k]
+            for k in _options(record, label, about).get("precoder", ())
+            if k in PRECODERS
+        ]
+        if kinds:
+            yield f"In place of the optimised precoder, it uses {listing(kinds)}."
     labels = frame.get("family", frame["solver"])
     for ignored, names in labels.groupby(frame["ignored"], sort=False):
         yield (
@@ -270,7 +282,10 @@ def _statistics(frame: pd.DataFrame, record: Record) -> Iterator[str]:
 def _versions(frame: pd.DataFrame, record: Record) -> str:
     here, solved = record["environment"], frame[frame["status"] != "unsupported"]
     labels = set(families(solved).values())
-    with_sdr = any(c["name"] == "sdr" and c["label"] in labels for c in record["study"]["solvers"])
+    with_sdr = any(
+        c["name"] in ("sdr", "sdr-penalty") and c["label"] in labels
+        for c in record["study"]["solvers"]
+    )
     names = LIBRARIES | ({"cvxpy": "CVXPY", "scs": "SCS"} if with_sdr else {})
     names |= {"jax": "JAX"} if "system" in record["study"] else {}
     used = [
