@@ -110,13 +110,15 @@ class SystemGoal(Goal):
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         streams = self.problem.precoder_shape[1]
         masks = served_sets(streams, self.problem.antennas, count, rng)
-        if self.has_multipliers:
+        if self.has_multipliers or self.layout.has_slots:
             masks[::2] = True
         return self._rows(np.full((count, self.size), BACKED_OFF), masks, rng)
 
     def neighbours(self, variables: Array, count: int, rng: np.random.Generator) -> Array:
         beams = [self._beams(part, variables[None])[0] for part in self.layout.powers]
         columns = self._columns()
+        if self.layout.has_slots:
+            return self._shaken(variables, count, rng)
         if not columns:
             return np.zeros((0, self.size))
         powers = np.zeros(self.problem.precoder_shape[1])
@@ -127,6 +129,14 @@ class SystemGoal(Goal):
         sizes = rows[:, : self.powers.first]
         sizes[abs(sizes) < BACKED_OFF] = BACKED_OFF
         return self._rows(rows, masks, rng, beams)
+
+    def _shaken(self, variables: Array, count: int, rng: np.random.Generator) -> Array:
+        """Each slot serves streams of its own. Noise lets those that it has dropped come back."""
+        rows = np.tile(variables, (count, 1))
+        for part in self.layout.powers:
+            size = np.linspace(0.3, 1.5, count)[:, None] / np.sqrt(2 * part.set.frame[1])
+            rows[:, part.rows] += size * rng.standard_normal(rows[:, part.rows].shape)
+        return rows
 
     def _rows(self, rows: Array, masks: Array, rng: np.random.Generator, old: Any = None) -> Array:
         """With precoders that serve the streams of the masks. Those that were served stay."""

@@ -60,6 +60,11 @@ class Layout:
             self.size = part.rows.stop
             self.precoding = self.size if part.set.is_power else self.precoding
 
+    @property
+    def has_slots(self) -> bool:
+        """Whether a precoder has a matrix for each of several slots."""
+        return any(len(part.set.shape) > 2 for part in self.powers)
+
     def values(self, point: Any) -> Values:
         return mapped(lambda part: part.value(point), self.tree)
 

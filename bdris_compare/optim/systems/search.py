@@ -64,7 +64,7 @@ class SystemSearch:
             guided = self._guided_starts()
             search = self._search(goal, search.tolerance, self.max_iterations)
             best = search.winner([Start(best.point), *guided], hold=False)
-        is_rugged = goal.has_multipliers or self._stream_sets > count
+        is_rugged = goal.has_multipliers or self.layout.has_slots or self._stream_sets > count
         best = search.best_neighbour(best, min(count, LANES) if traces and is_rugged else 1)
         best = search.finished(self._rounded(search, best))
         if best.value == -np.inf:
