@@ -14,8 +14,7 @@ from pathlib import Path
 import pandas as pd
 from measuring import header, in_turns, row
 
-RELEASE = "f39b0a5"
-ONLY_THEN = ["seaborn"]  # What the release imports, and this version does not.
+RELEASE = "733105b"
 HERE = Path(__file__).resolve().parent
 SCRATCH = tempfile.TemporaryDirectory()
 CASES = list(
@@ -31,7 +30,7 @@ def environments() -> dict[str, dict[str, str]]:
     git = ["git", "archive", "--prefix=release/", "-o", archive, RELEASE]
     subprocess.run(git, cwd=HERE.parent, check=True)
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, archive]
-    subprocess.run([*pip, *ONLY_THEN], check=True, capture_output=True)
+    subprocess.run(pip, check=True, capture_output=True)
     return {"release": {**os.environ, "PYTHONPATH": str(site)}, "now": dict(os.environ)}
 
 
@@ -77,7 +76,7 @@ def report() -> None:
     for version, environment in environments().items():
         copy = shutil.copytree(out, f"{out}-{version}")
         commands.append(([*study, "report", copy], {"cwd": SCRATCH.name, "env": environment}))
-    _shares("report", in_turns(commands, seconds=[2.5, 1]))
+    _shares("report", in_turns(commands, seconds=[2.5, 2]))
 
 
 def command(*arguments: str) -> None:
@@ -92,10 +91,27 @@ def command(*arguments: str) -> None:
     _shares(" ".join(arguments), in_turns(commands, seconds=[5, 3]))
 
 
+def loop() -> None:
+    """The second `table` with the starter solver, after an edit."""
+    study, commands = [sys.executable, "-m", "bdris_compare.study"], []
+    for environment in environments().values():
+        folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+        where = {
+            "cwd": folder,
+            "env": environment | {"BDRIS_COMPARE_CACHE": str(folder / ".cache")},
+        }
+        commands.append(([*study, "table", "--plugin", "mine.py"], where))
+        for words in ([*study, "new", "mine.py"], commands[-1][0]):
+            subprocess.run(words, capture_output=True, check=True, **where)
+        with (folder / "mine.py").open("a") as file:
+            file.write("# An edit.\n")
+    _shares("table --plugin mine.py, again", in_turns(commands, seconds=[5, 1]))
+
+
 def _shares(label: str, times: list[float]) -> None:
     header("command", "release", "now", "share")
     row(
         label,
-        *(f"{seconds:.0f} s" for seconds in times),
+        *(f"{seconds:.1f} s" for seconds in times),
         f"{times[1] / times[0]:.2f}",
     )

@@ -32,6 +32,7 @@ PARTS = {
     "systems-scale": lambda: importlib.import_module("systems").growth(),
     "release": release.solvers,
     "table": lambda: release.command("table"),
+    "loop": release.loop,
     "report": release.report,
     "jobs": harness.two_workers,
     "overhead": harness.overhead,

@@ -20,11 +20,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def private_registry_and_folder(tmp_path, monkeypatch):
+def private_registry_and_folder(tmp_path, tmp_path_factory, monkeypatch):
     """What a test registers or writes stays with that test."""
     private_registry(monkeypatch)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("BDRIS_COMPARE_CACHE", str(tmp_path_factory.mktemp("cache")))
     yield
     files.origins.clear()
 

@@ -75,9 +75,9 @@ def _control_groups() -> list[tuple[Path, tuple[str, str, tuple[str, str]]]]:
     return [(folder, names) for folder, names in groups if (folder / names[0]).exists()]
 
 
-def versions(modules: Iterable[str] = ()) -> dict[str, str]:
-    """Of the libraries that results rest on, and of those that provide these further modules."""
-    names = list(PACKAGES)
+def versions(modules: Iterable[str] = (), packages: Iterable[str] = ()) -> dict[str, str]:
+    """Of the libraries that results rest on, of those that provide `modules`, and of `packages`."""
+    names = [*PACKAGES, *packages]
     if others := set(modules) - {*PACKAGES, *sys.stdlib_module_names}:
         providers = metadata.packages_distributions()
         names += sorted(name for module in others for name in providers.get(module, ()))

@@ -3,10 +3,10 @@
 import signal
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -29,7 +29,11 @@ from .channel_generation import with_draws
 from .exchange import save, solution_files
 from .pending import find_pending
 from .recording import extend_run, keep, open_run
+from .reuse import Reuse
 from .solving import solve, train
+
+Cache = Literal["reuse", "fresh"] | None
+"""What a run without a result folder does with the user's cache of rows."""
 
 
 def run_study(
@@ -81,9 +85,11 @@ def run_plan(
     jobs: int | None,
     scheduler: str | None,
     save_solutions: str | Path | None,
+    cache: Cache = None,
 ) -> pd.DataFrame:
+    is_bare = not (out or scheduler or save_solutions)
     with workers_for(plan, jobs, scheduler) as workers:
-        return carry_out(plan, workers, out, save_solutions)
+        return carry_out(plan, workers, out, save_solutions, cache if is_bare else None)
 
 
 @contextmanager
@@ -97,17 +103,23 @@ def workers_for(plan: Plan, jobs: int | None, scheduler: str | None) -> Iterator
 
 
 def carry_out(
-    plan: Plan, workers: Workers, out: str | Path | None, save_solutions: str | Path | None
+    plan: Plan,
+    workers: Workers,
+    out: str | Path | None,
+    save_solutions: str | Path | None,
+    cache: Cache = None,
 ) -> pd.DataFrame:
     folder = None if out is None else user_path(out)
     designs = solution_files(plan, user_path(save_solutions)) if save_solutions else {}
     with open_run(plan, folder, workers) as run:
         reused = solved = 0
+        reuse = Reuse(plan, run, fresh=cache == "fresh") if cache else None
         while True:
-            pending = find_pending(plan, run.store, with_solutions=bool(designs))
-            trainings = train(pending, run, workers)
-            outcomes = solve(pending, trainings, workers)
-            results = keep(outcomes, pending, run, workers)
+            with reuse.of(plan) if reuse else nullcontext():
+                pending = find_pending(plan, run.store, with_solutions=bool(designs))
+                trainings = train(pending, run, workers)
+                outcomes = solve(pending, trainings, workers)
+                results = keep(outcomes, pending, run, workers)
             reused += max(0, pending.reused - solved)
             solved = int((results["status"] != "unsupported").sum())
             if not (further := with_more_draws(plan, results, folder)):

@@ -171,6 +171,12 @@ class Store:
             flags[trial] = 1
         return flags
 
+    def reusable(self, key: str) -> Iterator[tuple[int, Row]]:
+        """The trials of a series that need not be solved again, with their rows."""
+        query = f"SELECT trial, {', '.join(COLUMNS)} FROM solves WHERE key = ? AND {REUSABLE}"
+        for trial, *values in self.db.execute(query, (key,)):
+            yield trial, dict(zip(COLUMNS, values, strict=True))
+
     def declined(self, key: str, trials: int) -> int:
         """How many of the finished trials the solver declined."""
         query = f"SELECT count(*) FROM solves WHERE key = ? AND trial < ? AND {REUSABLE}"

@@ -29,9 +29,10 @@ commands.command_class = flags.Command
 
 @commands.command()
 @flags.solving
-def table(**options: Any) -> int:
+@flags.fresh
+def table(fresh: bool, **options: Any) -> int:
     """Print the comparison table; by default for the paper's set-up."""
-    return _run("default", options)
+    return _run("default", options, cache="fresh" if fresh else "reuse")
 
 
 @commands.command()
@@ -58,7 +59,7 @@ def score(study: str, **options: Any) -> int:
     return _run(study, options)
 
 
-def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
+def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: Any = None) -> int:
     from ..execution.job import FAILURES
     from ..experiment.settings.studyfile import read_study
     from ..harness.runner import make_plan, run_plan
@@ -83,7 +84,7 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False) -> int:
         folder, designs = within(out, member), within(saving, member)
         if source.members:
             tell(f"study {member.name}")
-        frame = run_plan(plan, folder, jobs, scheduler, designs)
+        frame = run_plan(plan, folder, jobs, scheduler, designs, cache)
         _show(frame, style, gap, several=bool(source.members))
         if with_report:
             tell(f"report in {write_report(folder)}")

@@ -90,6 +90,9 @@ _format = _flag(
     default="text",
 )
 _gap = _flag("output", "--gap", None, "Show each solver's gap to the upper bound.", is_flag=True)
+fresh = _flag(
+    "running", "--fresh", None, "Solve everything again; reuse no cached row.", is_flag=True
+)
 display = _flags(_format, _gap, _of("display"))
 _executing = _flags(
     _of("executing", "interpreters"),

@@ -49,6 +49,11 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
     record, notes = record_of(frame), timing_warnings(frame) + version_warning(frame)
     if any(note.startswith("warning") for note in record["notes"]):
         notes.append("Warning: the run began with warnings, which its run.json and report repeat.")
+    if cached := record["environment"].get("cached"):
+        notes.append(
+            f"{counted(cached['rows'], 'row')} of built-in solvers reused from this machine's "
+            f"cache, the oldest from {cached['since']}. --fresh solves everything again."
+        )
     # A frame may have only the columns of the first release.
     frame = frame.assign(**{column: None for column in LATER_COLUMNS if column not in frame})
     whole = frame
