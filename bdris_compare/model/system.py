@@ -1,6 +1,8 @@
 """The class that a system extends; and calling one, so that a fault becomes one line."""
 
 import copy
+import dis
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -96,6 +98,19 @@ def cases_of(system: System) -> tuple[list[Mode], list[Architecture]]:
         return list(map(Mode, next(given))), list(map(Architecture, next(given)))
     except (InputError, TypeError) as error:
         raise InputError(f"system {str(system)!r}: {error}") from None
+
+
+def links_named_by(system: System) -> Iterator[str]:
+    """The names that its methods write out, as in `problem.links["S"]` or `links.get("S")`."""
+    members = (member for cls in type(system).__mro__ for member in vars(cls).values())
+    codes = [member.__code__ for member in members if hasattr(member, "__code__")]
+    for code in codes:
+        codes += [inner for inner in code.co_consts if hasattr(inner, "co_consts")]
+        steps = (step for step in dis.get_instructions(code) if step.argval != "get")
+        for first, second in itertools.pairwise(steps):
+            is_text = second.opname == "LOAD_CONST" and isinstance(second.argval, str)
+            if first.argval == "links" and is_text:
+                yield second.argval
 
 
 def fault(system: System, method: str, what: str, error: BaseException | None = None) -> InputError:

@@ -104,8 +104,6 @@ class Fingerprints:
     def require_same(self, record: Mapping[str, Any], way_out: str) -> None:
         """Refuse a recorded run whose seed gave other channels than it gives here."""
         then = {k: v for k, v in record.get("draws", {}).items() if k in self.models}
-        if record.get("system"):  # Its code may have been edited, and is part of each row's key.
-            return
         for name in self._corrected_since(record) & then.keys():
             del then[name]
             if CORRECTED not in self.setup.notes:

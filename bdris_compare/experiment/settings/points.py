@@ -15,7 +15,7 @@ from ...model.channels import Channels
 from ...model.circuit.coupling import checked_impedance, dipole_impedance
 from ...model.errors import InputError, listing, require_within
 from ...model.problem import SUPPORTED, users_in
-from ...model.system import cases_of, systems
+from ...model.system import cases_of, links_named_by, systems
 from .scenario import CATALOGUES, Scenario
 from .study import Spelling, Study, option_value, sweep_advice, swept_options, validated
 
@@ -201,10 +201,12 @@ def with_system(
     return study.model_copy(update=kept)
 
 
-def link_names(settings: dict[str, Any]) -> dict[str, int]:
-    """The further links that the study's system draws, each with its number of axes."""
+def link_names(settings: dict[str, Any]) -> dict[str, int | None]:
+    """The further links of the study's system, each with its number of axes if it draws them."""
     choice = settings.get("system") or next(iter(settings["sweep"].get("system", ())), None)
+    names: dict[str, int | None] = {}
     with suppress(InputError):  # The real scenario will say what is wrong.
-        links = validated(Scenario, {"system": choice or "surface"}, str).draw().links
-        return {name: link.ndim for name, link in (links or {}).items()}
-    return {}
+        point = validated(Scenario, {"system": choice or "surface", "direct_link": True}, str)
+        names |= dict.fromkeys(links_named_by(systems.made(point.system)))
+        names |= {name: link.ndim for name, link in (point.draw().links or {}).items()}
+    return names

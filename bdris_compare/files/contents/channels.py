@@ -46,7 +46,7 @@ def read_files(
     names: Sequence[str | Path],
     variables: Mapping[str, str] | str,
     flags: Flags,
-    further: Mapping[str, int] | None = None,
+    further: Mapping[str, int | None] | None = None,
 ) -> ChannelFile:
     """`further` names a system's links, each with its number of axes. Their draws come last."""
     paths, naming = [user_path(name) for name in names], parse_naming(variables)
@@ -65,12 +65,14 @@ def read_files(
                 stacks, behind(naming.side, held, reading.users(), reading.draws)
             )
     stacks = {r: np.broadcast_to(a, (reading.draws, *a.shape[1:])) for r, a in stacks.items()}
-    stacks |= {name: _by_draw(name, *link, reading.draws) for name, link in links.items()}
+    stacks |= {name: _by_draw(name, a, axes, reading.draws) for name, (a, axes) in links.items()}
     summary = f"read {listing((path.name for path in paths), 'and')} ({reading.naming}): "
     summary += _summary(reading, *(stacks[r].shape[2] if r in stacks else 0 for r in ("Hr", "Ht")))
     summary += f", and the further links {listing(links, 'and')}" if links else ""
     if order is None or (order == np.arange(reading.users())).all():
         return ChannelFile(stacks, summary, settings, tuple(suspect))
+    if links:
+        raise InputError(f"side reorders the users, which it cannot do in {listing(links, 'and')}")
     summary += "; weights and precoders list the reflective users first"
     order = np.broadcast_to(order, (reading.draws, reading.users()))
     return ChannelFile(stacks, summary, settings, tuple(suspect), order)
@@ -112,7 +114,7 @@ def _summary(reading: Reading, front: int, back: int) -> str:
     ) + (f" with the same {listing(shared, 'and')}" if shared else "")
 
 
-def _further_links(held: Contents, axes: Mapping[str, int]) -> dict[str, tuple[Array, int]]:
+def _further_links(held: Contents, axes: Mapping[str, int | None]) -> dict[str, Any]:
     """They are taken out, so that they are not mistaken for G or Hr."""
     found = {}
     for name in (name for name in axes if name in held):
@@ -123,8 +125,11 @@ def _further_links(held: Contents, axes: Mapping[str, int]) -> dict[str, tuple[A
     return found
 
 
-def _by_draw(name: str, link: Array, axes: int, draws: int) -> Array:
+def _by_draw(name: str, link: Array, axes: int | None, draws: int) -> Array:
     """With the draws first. MATLAB drops last axes of length 1, and stores a vector as a matrix."""
+    if axes is None:
+        is_square = link.ndim == 2 and link.shape[0] == link.shape[1]
+        axes = link.ndim - (draws > 1 and link.shape[-1:] == (draws,) and not is_square)
     while link.ndim > axes + 1 and link.shape[0] == 1:
         link = link[0]
     if link.ndim == axes + 1 and link.shape[-1] == draws:
