@@ -43,3 +43,10 @@ class Solution:
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     susceptance: Array | None = None
     variables: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        """A solver for any system gives the paper's design as `surface` and `precoder` too."""
+        given = self.variables if isinstance(self.variables, Mapping) else {}
+        pair = given.get("surface")
+        if self.precoder is None and isinstance(pair, list | tuple) and len(pair) == 2:
+            vars(self).update(precoder=given.get("precoder"), phi_r=pair[0], phi_t=pair[1])

@@ -244,3 +244,25 @@ def test_the_papers_system_never_imports_jax_and_another_says_how_to_install_it(
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert "line 5" in said
     assert said.strip().endswith('pip install ".[systems]"')
+
+
+@pytest.mark.slow
+def test_a_system_without_draw_reads_its_link_from_the_file():
+    settings = mine()
+    draws = [bc.Scenario(cells=4, transmissive_users=0).draw(trial) for trial in range(2)]
+    G, H = (np.stack([d.arrays[i] for d in draws], -1) for i in (0, 1))
+    savemat("own.mat", {"G": G, "Hr": H, "S": np.stack([np.eye(4), 0 * np.eye(4)], -1)})
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("def draw", "def unused"))
+    assert list(bc.run_study(**settings, channels="own.mat")["sum_rate"] > 0) == [True, False]
+    with pytest.raises(bc.InputError, match="no link S"):
+        bc.run_study(**settings)
+
+
+@pytest.mark.parametrize("system", ["surface", "sectors", "wideband", "mode-switching"])
+def test_one_solver_serves_any_system_through_the_sets(system):
+    problem = bc.Scenario(system=system).problem(
+        "reflective" if system == "sectors" else "hybrid", "single"
+    )
+    rng, sets = np.random.default_rng(0), problem.system.variables(problem)
+    values = {name: own.nearest(rng.normal(size=own.shape)) for name, own in sets.items()}
+    assert bc.evaluate(problem, bc.Solution(variables=values)).violation < 1e-12
