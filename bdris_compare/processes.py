@@ -11,6 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+COLLECT_AFTER = 50_000
+"""New objects between two garbage collections. Python's own, lower number slows large imports."""
+
 THREAD_SETTINGS = {
     f"{library}_THREADS": "1"
     for library in (

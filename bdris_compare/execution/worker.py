@@ -3,6 +3,7 @@
 import copy
 import faulthandler
 import functools
+import gc
 import multiprocessing
 import os
 import pickle
@@ -26,7 +27,7 @@ from ..optim.kernels.compilation import compilations
 from ..plugins.code import Code
 from ..plugins.registry import discover
 from ..plugins.sources import bound_digest
-from ..processes import tied_to_parent
+from ..processes import COLLECT_AFTER, tied_to_parent
 from .job import FAILURES, Job, Row, error_row, run_job, warm_up
 from .tracking import state, usage
 from .training import loaded, run_training
@@ -56,6 +57,7 @@ class Replaced(Exception):
 
 def start(folder: Path, parent: int) -> None:
     """Cut the worker off from the terminal, and tie its life to its parent's."""
+    gc.set_threshold(COLLECT_AFTER)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     _files.update({name: (folder / name).open("ab", buffering=0) for name in (LOG, ALARM, ROWS)})
     os.dup2(_files[LOG].fileno(), 1)

@@ -1,5 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
+import atexit
+import gc
 import io
 import sys
 from pathlib import Path
@@ -10,6 +12,7 @@ import click
 from ..files.disk.paths import user_path
 from ..messages import output_to_stderr, tell, terminal
 from ..model.errors import InputError, Unsettled
+from ..processes import COLLECT_AFTER
 from . import flags
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
@@ -254,6 +257,7 @@ def inspect_files(files: tuple[str, ...], variables: tuple[str, ...], **powers: 
 
 
 def main() -> None:
+    gc.set_threshold(COLLECT_AFTER)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -272,4 +276,5 @@ def main() -> None:
     except click.Abort:
         tell("interrupted; with --out, the same command goes on from here")
         status = INTERRUPTED
+    atexit.register(gc.freeze)  # Or the interpreter would search all objects once more.
     sys.exit(status)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc, gammainccinv
+import scipy
 
 from ...files.contents.channels import read_files
 from ...files.contents.draws import ChannelFile
@@ -111,7 +111,7 @@ def leak(
         return f"training draw {nearest[trial]} is the scored draw {trial} but for its scale"
 
     # Against white noise, the likeness of any other draw has a gamma distribution.
-    limit = gammainccinv(columns, CHANCE / (len(training) * len(scored)))
+    limit = scipy.special.gammainccinv(columns, CHANCE / (len(training) * len(scored)))
     trained_on, tested_on = _without_line_of_sight(trained_on), _without_line_of_sight(tested_on)
     overlaps = abs(np.sum(tested_on.conj() * white, axis=2)) ** 2
     from_the_seed = _likeness(overlaps, cells).sum(axis=1) > limit
@@ -122,7 +122,10 @@ def leak(
         common = min(len(training), len(scored))
         likeness, nearest = _nearest(trained_on, tested_on[:common])
         shared = (nearest == np.arange(common)) & (likeness > limit)
-        if not shared.any() or bdtrc(shared.sum() - 1, common, 1 / len(training)) > ORDER_CHANCE:
+        if (
+            not shared.any()
+            or scipy.special.bdtrc(shared.sum() - 1, common, 1 / len(training)) > ORDER_CHANCE
+        ):
             return None
     trial = shared.argmax()
     return f"training draw {nearest[trial]} has the scattered part of the scored draw {trial}"
