@@ -1,8 +1,10 @@
 """joint-lbfgs on the built-in systems beside their yardstick, its growth, and its memory."""
 
+import time
+
 import numpy as np
 import yardstick_systems as yardstick
-from measuring import header, row, table_command, timed
+from measuring import header, row, table_command
 
 import bdris_compare as bc
 
@@ -23,9 +25,10 @@ class Restated(bc.System):
 def solved(problems: list[bc.Problem]) -> tuple[float, float]:
     """The mean sum-rate and time, once compiled."""
     bc.solve(problems[0], "joint-lbfgs[max_iterations=2]")
-    runs = [timed(bc.solve, problem, "joint-lbfgs") for problem in problems]
-    rates = [bc.evaluate(p, run[1]).sum_rate for p, run in zip(problems, runs, strict=True)]
-    return np.mean(rates), np.mean([seconds for seconds, _ in runs])
+    began = time.process_time()  # The yardstick's clock.
+    solutions = [bc.solve(problem, "joint-lbfgs") for problem in problems]
+    seconds = (time.process_time() - began) / len(problems)
+    return np.mean([score.sum_rate for score in map(bc.evaluate, problems, solutions)]), seconds
 
 
 def against_the_yardstick() -> None:
