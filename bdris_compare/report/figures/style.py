@@ -73,6 +73,7 @@ USUAL_SYMBOLS = {
     "golden-section": 3,
     "sdr": 4,
     "random-phase": 5,
+    "no-surface": 7,
 }
 """These look the same in every report, so that the figures of one paper agree."""
 
