@@ -23,7 +23,7 @@ from .arrays import (
     shape_text,
 )
 from .errors import InputError, require_within
-from .unitary import nearest_symmetric_top, nearest_symmetric_unitary, polar
+from .unitary import nearest_lossless
 
 Shape = int | tuple[int, ...]
 
@@ -104,11 +104,7 @@ class Sides(Set):
         tall = np.concatenate(
             [blocks_of_size(value[i][None], self.size) for i in self.used], axis=1
         )
-        if not self.symmetric:
-            return self._sides(polar(tall))
-        return self._sides(
-            (nearest_symmetric_top if len(self.used) > 1 else nearest_symmetric_unitary)(tall)
-        )
+        return self._sides(nearest_lossless(tall, self.symmetric))
 
     def value_of(self, frame: Any, z: Any) -> Any:
         """A symmetric one is the first columns of V Vᵀ."""

@@ -65,3 +65,11 @@ def nearest_symmetric_top(stack: Array) -> Array:
     _, values, right = np.linalg.svd(upper)
     rest = adjoint(right) * np.sqrt(np.maximum(1 - values**2, 0))[..., None, :] @ right
     return np.concatenate([upper, polar(bottom @ rest) @ rest], axis=-2)
+
+
+def nearest_lossless(stack: Array, symmetric: bool) -> Array:
+    """The nearest isometries. If `symmetric`, each is n×n or 2n×n, with a symmetric top square."""
+    if not symmetric:
+        return polar(stack)
+    is_tall = stack.shape[-2] > stack.shape[-1]
+    return nearest_symmetric_top(stack) if is_tall else nearest_symmetric_unitary(stack)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.problem import Problem
-from ...model.unitary import nearest_symmetric_top, nearest_symmetric_unitary, polar
-from .reduction import needs_symmetry, sides
+from ...model.unitary import nearest_lossless
+from .reduction import needs_symmetry
 
 
 def linear_map(left: Array, right: Array) -> Array:
@@ -32,6 +32,4 @@ def symmetric_map(problem: Problem, left: Array, right: Array) -> Array:
 
 def nearest_feasible(problem: Problem, blocks: Array) -> Array:
     """Of a stack of [Φr; Φt], or of the one side in use."""
-    if not needs_symmetry(problem):
-        return polar(blocks)
-    return (nearest_symmetric_top if sides(problem) == 2 else nearest_symmetric_unitary)(blocks)
+    return nearest_lossless(blocks, needs_symmetry(problem))

@@ -14,8 +14,8 @@ from ...model.solution import Solution
 from ...model.surface_system import checked_precoder
 from ...model.surfaces import component_values, surface_blocks
 from ...model.system import checked_values, sets_of
-from ...model.unitary import nearest_symmetric_top, nearest_symmetric_unitary, polar
-from .reduction import needs_symmetry
+from ...model.unitary import nearest_symmetric_unitary
+from .linear import nearest_feasible
 
 
 def aligned_blocks(problem: Problem, outgoing: Array, incoming: Array) -> Array:
@@ -33,11 +33,11 @@ def nearest_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
     r, t = (blocks_of_size(phi, size) for phi in surface_blocks(problem, solution))
     if mode == Mode.HYBRID:
         both = np.concatenate([r, t], axis=1)
-        r, t = np.split((nearest_symmetric_top if needs_symmetry(problem) else polar)(both), 2, 1)
+        r, t = np.split(nearest_feasible(problem, both), 2, 1)
     elif mode == Mode.REFLECTIVE:
-        r, t = (nearest_symmetric_unitary if needs_symmetry(problem) else polar)(r), 0 * t
+        r, t = nearest_feasible(problem, r), 0 * t
     else:
-        r, t = 0 * r, polar(t)
+        r, t = 0 * r, nearest_feasible(problem, t)
     if problem.case.is_graph or problem.is_discrete:
         side = t if mode == Mode.TRANSMISSIVE else r
         side[...] = scattering_of(problem.circuit, nearest_values(problem.circuit, side)[0])
