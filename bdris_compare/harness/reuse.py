@@ -31,13 +31,12 @@ class Reuse:
     @contextmanager
     def of(self, plan: Plan) -> Iterator[None]:
         """Rows that finish meanwhile are kept, even if the run is interrupted."""
-        keys, run = [*_built_in_keys(plan), *(each.key for each in plan.bounds)], self.run
+        solves, bounds = _built_in_keys(plan), [each.key for each in plan.bounds]
+        keys, run, trials = solves + bounds, self.run, plan.setup.trials
         if self.fresh:
             self.cache.forget(keys)
-        self.times += self.cache.lend(
-            _built_in_keys(plan), plan.setup.trials, run.store, run.number
-        )
-        self.cache.lend(keys, plan.setup.trials, run.store, run.number)
+        self.times += self.cache.lend(solves, trials, run.store, run.number)
+        self.cache.lend(bounds, trials, run.store, run.number)
         if self.times:
             since = datetime.fromtimestamp(min(self.times)).strftime("%Y-%m-%d %H:%M")
             run.store.amend(run.number, {"cached": {"rows": len(self.times), "since": since}})
