@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..compatibility import FIRST_SOLVERS
+from ..experiment.settings.scenario import CATALOGUES
 from ..model.errors import InputError, counted, listing
 from ..model.options import labelled
 from .statistics.measures import measure_of
@@ -102,7 +103,7 @@ def with_variants(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_a_solvers(key: str) -> bool:
-    return key.rpartition(".")[0] not in ("", "objective", "fading", "system")
+    return key.rpartition(".")[0] not in ("", *CATALOGUES)
 
 
 def families(frame: pd.DataFrame) -> dict[str, str]:
