@@ -19,9 +19,9 @@ def unit_power(precoder: Array) -> Array:
 
 
 def mmse_beams(channel: Array) -> Array:
-    """(EᴴE + I)⁻¹Eᴴ."""
+    """(EᴴE + I)⁻¹Eᴴ, also of a stack."""
     left, values, right = np.linalg.svd(channel, full_matrices=False)
-    return adjoint(right) * (values / (values**2 + 1)) @ adjoint(left)
+    return adjoint(right) * (values / (values**2 + 1))[..., None, :] @ adjoint(left)
 
 
 def linear_precoder(problem: Problem, channel: Array, kind: str) -> Array:

@@ -11,8 +11,8 @@ from ..surfaces.reduction import Reduced, random_surface
 from .alternation import Design, NonReciprocalSolver, Step, alternate
 from .precoder_step import auxiliaries, precoder_step
 
-ALIGNMENTS, SETTLINGS = 8, 5
-"""ConstrainedSearch of matching a start to its users, and of the precoder's own iteration."""
+ALIGNMENTS, SETTLINGS = 12, 5
+"""The rounds of matching a start to its users, and of the precoder's own iteration."""
 
 
 class AcceleratedSolver(NonReciprocalSolver):
@@ -29,15 +29,18 @@ def matched_starts(problem: Problem, rng: np.random.Generator, count: int) -> li
     """The best of random surfaces, each turned towards another set of users."""
     reduced, shaped = random_surface(problem, rng)
     tries = min(3 * set_count(problem.users, problem.antennas), 32)
+    served = served_sets(problem.users, problem.antennas, max(count, tries), rng)
+    surfaces = np.array([haar(rng, *shaped.shape) for _ in served])
+    shares = np.where(served, 1, IDLE)[:, None]
+    for turn in range(ALIGNMENTS + 1):
+        beams = mmse_beams(np.array([reduced.channel(each) for each in surfaces]) * shares.mT)
+        beams *= shares / (np.linalg.norm(beams, axis=1, keepdims=True) + 1e-300)
+        if turn < ALIGNMENTS:
+            aims = adjoint(reduced.incident @ (beams * shares)[:, None])
+            surfaces = polar(reduced.users @ aims)
     found = []
-    for served in served_sets(problem.users, problem.antennas, max(count, tries), rng):
-        surface, shares = haar(rng, *shaped.shape), np.where(served, 1, IDLE)
-        for turn in range(ALIGNMENTS + 1):
-            beams = mmse_beams(reduced.channel(surface) * shares[:, None])
-            beams = unit_power(beams * shares / (np.linalg.norm(beams, axis=0) + 1e-300))
-            if turn < ALIGNMENTS:
-                surface = polar(reduced.users * shares @ adjoint(reduced.incident @ beams))
-        rate, precoder = settled(reduced, beams, surface)
+    for surface, own in zip(surfaces, beams, strict=True):
+        rate, precoder = settled(reduced, unit_power(own), surface)
         found.append((rate, Design(reduced, precoder, np.ascontiguousarray(surface))))
     return [design for _, design in sorted(found, key=lambda pair: -pair[0])[:count]]
 
