@@ -13,7 +13,7 @@ from support import CASES, DATA, problems
 import bdris_compare as bc
 from bdris_compare import InputError, Scenario, evaluate, solve
 from bdris_compare.optim.fractional import acceleration
-from bdris_compare.optim.relaxation import conic
+from bdris_compare.optim.relaxation import conic, hermitian
 
 QUICK = [
     "manifold-cg[starts=2,max_iterations=40]",
@@ -266,6 +266,21 @@ def test_a_large_system_is_solved(architecture):
     problem = scenario.problem("hybrid", architecture)
     assert is_sound(problem, "joint-lbfgs[starts=2,max_iterations=60]")
     assert is_sound(problem, "manifold-cg[starts=1,max_iterations=10]")
+
+
+def test_the_complex_cone_has_the_optimum_and_the_multipliers_of_the_real_form():
+    rng, x = np.random.default_rng(0), cp.Variable(3)
+    constraints = [cp.sum(x) == 1, x >= -5, cp.norm(x) <= 9]
+    for size in (2, 4):
+        parts = rng.normal(size=(3, size, size, 2)) @ [1, 1j]
+        terms = (x[i] * conic.real_form(part + part.conj().T) for i, part in enumerate(parts))
+        constraints.append(4 * np.eye(2 * size) + sum(terms) >> 0)
+    program, found = cp.Problem(cp.Minimize(cp.sum_squares(x - [6, -3, 1])), constraints), []
+    for solver in (cp.SCS, hermitian.SOLVER):
+        bc.solve_convex(program, solver=solver, eps_abs=1e-9, eps_rel=1e-9)
+        found.append(np.concatenate([x.value, *(np.ravel(c.dual_value) for c in constraints)]))
+    assert abs(constraints[-1].dual_value).max() > 0.1
+    assert found[1] == pytest.approx(found[0], abs=1e-5)
 
 
 @pytest.mark.parametrize("failing", [0, 1])

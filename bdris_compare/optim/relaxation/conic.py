@@ -36,9 +36,9 @@ class ContractionSet:
         self.constraints = []
         for g in range(groups):
             real, imag = (parts[i * rows : (i + 1) * rows] for i in (g, groups + g))
-            block = cp.bmat([[real, -imag], [imag, real]])
-            lmi = cp.bmat([[np.eye(2 * rows), block], [block.T, np.eye(2 * columns)]])
-            self.constraints.append(lmi >> 0)
+            even = cp.bmat([[np.eye(rows), real], [real.T, np.eye(columns)]])
+            odd = cp.bmat([[np.zeros((rows, rows)), imag], [-imag.T, np.zeros((columns, columns))]])
+            self.constraints.append(cp.bmat([[even, -odd], [odd, even]]) >> 0)
 
     def pose(self, objective: SurfaceObjective, scale: float | None = None) -> float:
         """Set the data, divided by a scale, which is returned."""
@@ -209,10 +209,14 @@ class Scs:
 
     def solve(self, accuracy: float) -> bool:
         """Whether SCS left a usable answer. An inaccurate one is made feasible later."""
+        from .hermitian import SOLVER
+
+        # From SCS's usual scale of 0.1, it takes more iterations and ends at lower rates.
+        settings = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 2000, "scale": 0.3}
         for warm in (self.is_warm, False):
             with suppress(NotSolved), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                solve_convex(self.program, eps=accuracy, max_iters=2000, warm_start=warm)
+                solve_convex(self.program, solver=SOLVER, warm_start=warm, **settings)
                 self.is_warm |= self.program.status == "optimal"
                 return True
         return False
