@@ -1,5 +1,6 @@
 """This version beside the last release, which is installed from the repository's history."""
 
+import compileall
 import functools
 import itertools
 import json
@@ -31,6 +32,9 @@ def environments() -> dict[str, dict[str, str]]:
     subprocess.run(git, cwd=HERE.parent, check=True)
     pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, archive]
     subprocess.run(pip, check=True, capture_output=True)
+    # As pip has just done for the release. PYTHONDONTWRITEBYTECODE would leave it undone.
+    for package in ("bdris_compare", "algorithms", "baselines"):
+        compileall.compile_dir(HERE.parent / package, quiet=1)
     return {"release": {**os.environ, "PYTHONPATH": str(site)}, "now": dict(os.environ)}
 
 
