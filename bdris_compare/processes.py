@@ -115,3 +115,14 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdin.read()
     kill(marked(*sys.argv[1:]))
+
+
+def import_seaborn_quickly() -> None:
+    """Without its optional parts of SciPy, which take a second. Never in a user's own program."""
+    hidden = [name for name in ("scipy.stats", "scipy.cluster") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import seaborn  # noqa: F401
+    finally:
+        for name in hidden:
+            del sys.modules[name]

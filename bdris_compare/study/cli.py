@@ -12,7 +12,7 @@ import click
 from ..files.disk.paths import user_path
 from ..messages import output_to_stderr, tell, terminal
 from ..model.errors import InputError, Unsettled
-from ..processes import COLLECT_AFTER
+from ..processes import COLLECT_AFTER, import_seaborn_quickly
 from . import flags
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
@@ -66,7 +66,6 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: A
     from ..execution.job import FAILURES
     from ..experiment.settings.studyfile import read_study
     from ..harness.runner import make_plan, run_plan
-    from ..storage.folder import write_report
 
     own = ("out", "jobs", "scheduler", "save_solutions", "format", "gap")
     out, jobs, scheduler, saving, style, gap = (options.pop(key) for key in own)
@@ -90,7 +89,7 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: A
         frame = run_plan(plan, folder, jobs, scheduler, designs, cache)
         _show(frame, style, gap, several=bool(source.members))
         if with_report:
-            tell(f"report in {write_report(folder)}")
+            _report(folder)
         elif plan.setup.study.sweep and style == "text":
             tell("`run` in place of `table` also draws the figures")
         if frame["status"].isin(FAILURES).any():
@@ -117,6 +116,13 @@ def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
             gap_notes(frame) if wants_gap(frame, gap) else []
         ):
             tell(remark)
+
+
+def _report(folder: Path, number: int | None = None, baseline: str | None = None) -> None:
+    from ..storage.folder import write_report
+
+    import_seaborn_quickly()
+    tell(f"report in {write_report(folder, number, baseline)}")
 
 
 @commands.command(context_settings={"ignore_unknown_options": True})
@@ -150,7 +156,7 @@ def suite(others: tuple[str, ...], tracks: str | None, format: str, **options: A
 @flags.display
 def report(folder: Path, number: int | None, format: str, gap: bool, baseline: str | None) -> None:
     """Rebuild tables, figures and the page from stored results."""
-    from ..storage.folder import load_results, write_report
+    from ..storage.folder import load_results
     from ..storage.store import STORE_NAME
 
     within = [] if (folder / STORE_NAME).exists() else sorted(folder.glob(f"*/{STORE_NAME}"))
@@ -158,7 +164,7 @@ def report(folder: Path, number: int | None, format: str, gap: bool, baseline: s
         raise InputError(f"{folder} holds several studies; name one for --format {format}")
     for each in [store.parent for store in within] or [folder]:
         _show(load_results(each, number), format, gap, several=bool(within))
-        tell(f"report in {write_report(each, number, baseline)}")
+        _report(each, number, baseline)
 
 
 @commands.command("list")

@@ -224,6 +224,14 @@ def test_a_bare_table_does_not_import_seaborn():
 
 
 @pytest.mark.slow
+def test_what_seaborn_was_spared_can_still_be_imported():
+    code = "import sys, bdris_compare.processes as p; p.import_seaborn_quickly()\n"
+    code += "print('scipy.stats' in sys.modules); import scipy.cluster; print('and now')"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.split() == ["False", "and", "now"]
+
+
+@pytest.mark.slow
 def test_error_rates_get_a_logarithmic_axis_and_rates_do_not():
     settings = {"plugins": CASE_FILES / "small_values.py", "solvers": "joint-lbfgs", "jobs": 1}
     settings |= TINY | {"sweep": {"power_dbm": [20, 35]}}

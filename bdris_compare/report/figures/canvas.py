@@ -1,12 +1,12 @@
 """A figure while it is drawn: seaborn's curves and intervals, their legend, and their caption."""
 
 import re
+import statistics
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -51,6 +51,8 @@ class Canvas:
         Seaborn's own interval would be a bootstrap. It is given each estimate between the two ends
         of the table's interval, and draws their median and their range.
         """
+        import seaborn as sns
+
         tidy = pd.DataFrame(
             [
                 (label, x, value)
@@ -62,6 +64,7 @@ class Canvas:
         ).dropna()
         if tidy.empty:
             return
+        axes.set(xlabel="x", ylabel="y")  # To add these itself, seaborn would lay out all ticks.
         sns.lineplot(
             tidy,
             x="x",
@@ -71,8 +74,8 @@ class Canvas:
             palette={label: styles[label]["color"] for label in bands},
             markers={label: styles[label]["marker"] for label in bands},
             dashes="linestyle" not in line and {label: styles[label]["dashes"] for label in bands},
-            estimator="median",
-            errorbar=("pi", 100),
+            estimator=lambda values: statistics.median(values.tolist()),
+            errorbar=lambda values: (min(ends := values.tolist()), max(ends)),
             err_style=intervals,
             err_kws={"alpha": 0.15, "linewidth": 0} if intervals == "band" else {"elinewidth": 0.5},
             sort=False,

@@ -1,5 +1,6 @@
 """All of a run's figures as files' bytes, made on all cores where there are many."""
 
+import gc
 import io
 import multiprocessing
 import signal
@@ -13,7 +14,7 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from ...processes import THREAD_SETTINGS
+from ...processes import COLLECT_AFTER, THREAD_SETTINGS, import_seaborn_quickly
 from ..escaping import csv_text
 from .charts import Plot
 from .components import component_plots
@@ -107,6 +108,8 @@ _plots: list[Plot] = []
 
 def _begin(frame: pd.DataFrame, baseline: str | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(COLLECT_AFTER)
+    import_seaborn_quickly()
     _plots[:] = plots_of(frame, baseline)
 
 

@@ -16,7 +16,6 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
-import seaborn as sns
 from matplotlib import font_manager
 
 from ...files.disk.paths import scratch_folder
@@ -64,7 +63,8 @@ def font_settings() -> dict[str, Any]:
 
 
 COLUMN_INCHES = 3.5
-COLOURS = [sns.color_palette("colorblind").as_hex()[at] for at in (0, 3, 2, 4, 1, 7, 9, 5, 6)]
+COLOURS = (0, 3, 2, 4, 1, 7, 9, 5, 6)
+"""Places in seaborn's colour-blind palette."""
 MARKERS = "os^DvPX<>h*"
 DASHES = [(), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (3, 1, 1, 1, 1, 1)]
 USUAL_SYMBOLS = {
@@ -94,6 +94,8 @@ PARTIAL_LOOK: Style = {
 
 @contextmanager
 def publication_style() -> Iterator[None]:
+    import seaborn as sns
+
     settings: Any = {
         **sns.axes_style("whitegrid", {"axes.edgecolor": "0.3", "grid.color": "0.88"}),
         **dict.fromkeys(("figure.autolayout", "figure.constrained_layout.use"), False),
@@ -116,8 +118,10 @@ def publication_style() -> Iterator[None]:
 
 def look(symbol: int, dash: int | None = None) -> Style:
     """Colour never stands alone: each colour has its marker, and by default its dashes too."""
+    import seaborn as sns
+
     return {
-        "color": COLOURS[symbol % len(COLOURS)],
+        "color": sns.color_palette("colorblind")[COLOURS[symbol % len(COLOURS)]],
         "marker": MARKERS[symbol % len(MARKERS)],
         "dashes": DASHES[(symbol if dash is None else dash) % len(DASHES)],
         "markerfacecolor": "none",
