@@ -98,6 +98,7 @@ def _compile_once(dispatcher: Any, compile: Callable[[Any], Any], signature: Any
     compilations.count += 1
     # Numba's own lock comes first, because a time limit is paused for as long as that is held.
     with compiler_lock.global_compiler_lock, ExitStack() as stack:
+        dispatcher.targetctx.refresh()  # Numba's slow start, for which no other process must wait.
         if folder := dispatcher.stats.cache_path:
             with suppress(OSError, NotImplementedError):  # Without a lock, it is only done twice.
                 name = f"{dispatcher.__module__}.{dispatcher.__name__}.lock"
