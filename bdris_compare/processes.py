@@ -111,12 +111,6 @@ def watchdog(variable: str, value: str) -> "subprocess.Popen[bytes]":
     )
 
 
-if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdin.read()
-    kill(marked(*sys.argv[1:]))
-
-
 def import_seaborn_quickly() -> None:
     """Without its optional parts of SciPy, which take a second. Never in a user's own program."""
     hidden = [name for name in ("scipy.stats", "scipy.cluster") if name not in sys.modules]
@@ -126,3 +120,9 @@ def import_seaborn_quickly() -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdin.read()
+    kill(marked(*sys.argv[1:]))
