@@ -56,7 +56,7 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
         )
     # A frame may have only the columns of the first release.
     frame = frame.assign(**{column: None for column in LATER_COLUMNS if column not in frame})
-    whole = frame
+    whole = frame = frame.copy()  # That joins its columns, so that rows are selected faster.
     if (lost := in_outage(frame)).any():
         notes.append(_about_outage(frame, lost))
         frame = frame[~(lost & (frame["status"] == "infeasible"))]
@@ -65,7 +65,8 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
         declined = rows[rows["status"] == "unsupported"]
         if len(declined) == len(rows):
             left_out[solver] = _reasons(declined)
-        elif len(declined):
+            continue
+        if len(declined):
             cases = counted(len(declined.drop_duplicates(["mode", "architecture"])), "case")
             notes.append(f"{solver} declined solves in {cases}: {_reasons(declined)}.")
         for status in ("infeasible", "error", "timeout"):
