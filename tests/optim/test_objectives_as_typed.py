@@ -5,6 +5,7 @@ import pytest
 from support import CASE_FILES, TINY, in_process, objective
 
 import bdris_compare as bc
+from bdris_compare.optim.ascent.finite_differences import FiniteDifferences
 
 pytestmark = pytest.mark.slow
 
@@ -93,6 +94,19 @@ def test_so_do_other_clipped_objectives(inner):
     plain = score(objective(inner), scenario).objective_value
     clipped = score(objective(lambda link: np.maximum(inner(link), 0)), scenario).objective_value
     assert clipped > 0.95 * plain > 0
+
+
+@pytest.mark.parametrize("floor", [-np.inf, 0])
+def test_a_gradient_lost_to_rounding_at_a_deep_null_is_not_taken_for_a_clip(floor):
+    def value(link):
+        own = np.log2(1 + link.powers[0, 0] / (1 + link.powers[0, 1]))
+        return own + np.maximum(link.powers[1, 0] / (1 + link.powers[1, 1]) - 0.5, floor)
+
+    problem = SMALL.replace(objective=objective(value)).problem("reflective", "single")
+    random, nulled = [1, 0.5, 0.3, 0.8], [80, 1e-5, 1e-5, 8e4]
+    other = [1, 0.5, 3, 0.8] if floor == 0 else nulled
+    (differences := FiniteDifferences(problem)).at(np.array([random, other]).T, thorough=True)
+    assert differences.has_plateaus == (floor == 0)
 
 
 def test_an_objective_that_stays_flat_is_named_by_the_table_and_by_check(capfd):

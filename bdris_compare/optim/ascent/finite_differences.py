@@ -164,13 +164,15 @@ class FiniteDifferences:
         """`sloped` is entries × numbers × points."""
         self.has_slope |= bool(sloped[: self.values].any())
         # A stream that is off or nulled makes slopes vanish without any clip.
-        ordinary = np.ones(points.shape[1], bool)
+        ordinary, even = np.ones((2, points.shape[1]), bool)
         for name in self.rows.keys() & {"rates", "powers"}:
             sizes = points[self.rows[name]]
             ordinary &= sizes.min(axis=0) > 1e-7 * np.minimum(1, sizes.max(axis=0))
-        sloped = sloped[:, :, ordinary]
-        is_flat = ~sloped.any(axis=1)
-        self.has_plateaus |= bool(is_flat.any() or (sloped != sloped[:, :, :1]).any())
+            # Beside a far larger number, a step in a small one can be lost to rounding.
+            even &= sizes.min(axis=0) > 1e-4 * sizes.max(axis=0)
+        is_flat = ~sloped[:, :, ordinary].any(axis=1)
+        lost = sloped[:, :, ordinary].any(axis=2, keepdims=True) & ~sloped[:, :, even]
+        self.has_plateaus |= bool(is_flat.any() or lost.any())
 
     def _drop_rounding_noise(self, points: Array, entries: Array) -> None:
         """Make NaN of what rounding alone decides, such as the inverse of a singular matrix."""
