@@ -84,6 +84,7 @@ class Sandbox:
         self._loaded: set[str] = set()
         self._warm: set[object] = set()
         self._fatal_to_warm: set[object] = set()
+        self._fatal: Row = {}
         self._deliver: Callable[[Row], object] = lambda _: None
 
     def run(
@@ -99,6 +100,8 @@ class Sandbox:
         has a budget of its own and no time limit. The worker may go on to the first few of the
         `following` solves. Then the last row is returned, and `deliver` gets those before it.
         """
+        if self._fatal:  # It ends the run, and trying again might wait for a licence again.
+            return dict(self._fatal)
         self._deliver = deliver
         try:
             if isinstance(code, str):
@@ -119,6 +122,8 @@ class Sandbox:
         self.explain(row)
         if row["status"] in FAILURES and (output := self._read(worker.LOG)):
             row["traceback"] += f"\nThe solver printed:\n{output}"
+        if row.get("fatal"):
+            self._fatal = row
         if row.pop("cold", False):
             self._warm.clear()
         return {**row, **machine()}
