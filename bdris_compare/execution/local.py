@@ -1,6 +1,7 @@
 """Running jobs on this machine."""
 
 import math
+import os
 import queue
 import threading
 from collections import deque
@@ -39,6 +40,11 @@ class Pool:
         self._stop, self._own = threading.Event(), threading.local()
         self._threads, self._sandboxes = ThreadPoolExecutor(jobs), list[Sandbox]()
 
+    def start(self, count: int) -> None:
+        """Start so many workers, or all, before they are needed. A failure is left to that time."""
+        for _ in range(min(count, self.jobs)):
+            self._threads.submit(lambda: self._sandbox().call(os.getpid))
+
     def run(self, tasks: Iterator[Task]) -> Rows:
         """Closing the generator before its end closes the pool."""
         turns, pending = _Turns(tasks), 0
@@ -68,16 +74,20 @@ class Pool:
 
     def _take(self, turn: deque[Task], report: Callable[[tuple[Task, Row]], None]) -> deque[Task]:
         """Returns the tasks that the worker did not get to."""
-        if not hasattr(self._own, "sandbox"):
-            self._own.sandbox = Sandbox(self.limits, self.jobs, self._stop.is_set)
-            self._sandboxes.append(self._own.sandbox)
 
         def deliver(row: Row) -> None:
             report((turn.popleft(), row))
 
         first, *others = turn
-        deliver(self._own.sandbox.run(first.code, first.job, [t.job for t in others], deliver))
+        deliver(self._sandbox().run(first.code, first.job, [t.job for t in others], deliver))
         return turn
+
+    def _sandbox(self) -> Sandbox:
+        """Each thread has its own."""
+        if not hasattr(self._own, "sandbox"):
+            self._own.sandbox = Sandbox(self.limits, self.jobs, self._stop.is_set)
+            self._sandboxes.append(self._own.sandbox)
+        return self._own.sandbox
 
     def close(self) -> None:
         """End every worker at once."""

@@ -1,9 +1,6 @@
 """Running a study: plan, find what is pending, train, solve, keep, report."""
 
-import signal
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,15 +8,12 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..execution.job import FAILURES
-from ..execution.sandbox import Limits
-from ..execution.workers import Workers, workers_at
-from ..experiment.draws.sanity_checks import examine
+from ..execution.workers import Workers
 from ..experiment.plan.series import Plan
-from ..experiment.settings.setup import Setup, resolve
-from ..experiment.settings.studyfile import StudyFile, read_study
+from ..experiment.settings.studyfile import read_study
 from ..experiment.settings.trial_schedule import trial_counts
 from ..files.disk.paths import user_path
-from ..messages import output_to_stderr, tell
+from ..messages import tell
 from ..model.errors import counted
 from ..report.results import version_warning, with_variants
 from ..report.statistics.comparisons import undecided
@@ -28,6 +22,7 @@ from . import exchange
 from .channel_generation import with_draws
 from .exchange import save, solution_files
 from .pending import find_pending
+from .preparation import make_plan, make_setup, workers_for
 from .recording import extend_run, keep, open_run
 from .reuse import Reuse
 from .solving import solve, train
@@ -52,54 +47,8 @@ def run_study(
     Channels. The other arguments are the flags of the same names.
     """
     plan = make_plan(read_study(study), settings, out)
-    return run_plan(plan, out, jobs, scheduler, save_solutions)
-
-
-def make_setup(
-    source: StudyFile,
-    overrides: Mapping[str, Any],
-    out: str | Path | None = None,
-    as_flags: bool = False,
-) -> Setup:
-    """Draws that are kept in `out` are not made again."""
-    with output_to_stderr():
-        setup = resolve(source, overrides, as_flags)
-        setup = with_draws(setup, kept_in(user_path(out)) if out and setup.models else ())
-        examine(setup)
-    return setup
-
-
-def make_plan(
-    source: StudyFile,
-    overrides: Mapping[str, Any],
-    out: str | Path | None = None,
-    as_flags: bool = False,
-) -> Plan:
-    with output_to_stderr():
-        return Plan(make_setup(source, overrides, out, as_flags), overrides)
-
-
-def run_plan(
-    plan: Plan,
-    out: str | Path | None,
-    jobs: int | None,
-    scheduler: str | None,
-    save_solutions: str | Path | None,
-    cache: Cache = None,
-) -> pd.DataFrame:
-    is_bare = not (out or scheduler or save_solutions)
     with workers_for(plan, jobs, scheduler) as workers:
-        return carry_out(plan, workers, out, save_solutions, cache if is_bare else None)
-
-
-@contextmanager
-def workers_for(plan: Plan, jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    if not scheduler:
-        for code in plan.codes:
-            code.require_interpreter()
-    limits = Limits(plan.setup.study.timeout, plan.setup.study.memory_gb)
-    with termination_as_interrupt(), workers_at(scheduler, jobs, limits) as workers:
-        yield workers
+        return carry_out(plan, workers, out, save_solutions)
 
 
 def carry_out(
@@ -110,6 +59,7 @@ def carry_out(
     cache: Cache = None,
 ) -> pd.DataFrame:
     folder = None if out is None else user_path(out)
+    cache = None if out or workers.client or save_solutions else cache
     designs = solution_files(plan, user_path(save_solutions)) if save_solutions else {}
     with open_run(plan, folder, workers) as run:
         reused = solved = 0
@@ -167,26 +117,3 @@ def with_more_draws(plan: Plan, results: pd.DataFrame, folder: Path | None) -> P
     )
     setup = replace(setup, trials=trials, notes=[])
     return Plan(with_draws(setup, kept_in(folder) if setup.models else ()), plan.overrides)
-
-
-SIGNALS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
-
-
-@contextmanager
-def termination_as_interrupt() -> Iterator[None]:
-    """Treat such a signal as Ctrl-C, unless the program has its own use for it, as nohup has."""
-    main = threading.current_thread() is threading.main_thread()
-    taken = [number for number in SIGNALS if main and signal.getsignal(number) == signal.SIG_DFL]
-
-    def interrupt(*_: object) -> None:
-        for number in taken:  # A second one must not cut the saving short.
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for number in taken:
-        signal.signal(number, interrupt)
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)

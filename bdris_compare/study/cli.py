@@ -65,7 +65,7 @@ def score(study: str, **options: Any) -> int:
 def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: Any = None) -> int:
     from ..execution.job import FAILURES
     from ..experiment.settings.studyfile import read_study
-    from ..harness.runner import make_plan, run_plan
+    from ..harness.preparation import make_plan, workers_for
 
     own = ("out", "jobs", "scheduler", "save_solutions", "format", "gap")
     out, jobs, scheduler, saving, style, gap = (options.pop(key) for key in own)
@@ -86,7 +86,10 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: A
         folder, designs = within(out, member), within(saving, member)
         if source.members:
             tell(f"study {member.name}")
-        frame = run_plan(plan, folder, jobs, scheduler, designs, cache)
+        with workers_for(plan, jobs, scheduler) as workers:
+            from ..harness.runner import carry_out
+
+            frame = carry_out(plan, workers, folder, designs, cache)
         _show(frame, style, gap, several=bool(source.members))
         if with_report:
             _report(folder)
@@ -222,7 +225,7 @@ def export(file: Path, study: str, **options: Any) -> None:
     """Write a study's draws and settings to FILE, a .mat or .npz."""
     from ..experiment.settings.studyfile import read_study
     from ..harness import exchange
-    from ..harness.runner import make_setup
+    from ..harness.preparation import make_setup
     from ..model.errors import counted
 
     setup = make_setup(read_study(study), _given(options), as_flags=True)

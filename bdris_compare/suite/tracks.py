@@ -14,7 +14,8 @@ from ..experiment.settings.setup import ModelDraws, resolve
 from ..experiment.settings.study import solver_list
 from ..experiment.settings.studyfile import StudyFile
 from ..files.contents.draws import FIELDS, ChannelFile
-from ..harness.runner import carry_out, workers_for
+from ..harness.preparation import workers_for
+from ..harness.runner import carry_out
 from ..messages import output_to_stderr, tell
 from ..model.errors import InputError, listing
 from ..model.solver import solvers

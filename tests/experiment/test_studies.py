@@ -7,7 +7,7 @@ from bdris_compare import InputError, Scenario, load_results, run_study
 from bdris_compare.experiment.settings.setup import resolve
 from bdris_compare.experiment.settings.study import SETTINGS, Study
 from bdris_compare.experiment.settings.studyfile import bundled_studies, read_study
-from bdris_compare.harness.runner import make_plan
+from bdris_compare.harness.preparation import make_plan
 from bdris_compare.model.system import systems
 
 STUDY = """\

@@ -204,6 +204,14 @@ def test_help_and_list_import_nothing_heavy(argument):
     assert not imported & {"cvxpy", "numba", "seaborn", "matplotlib", "pandas", "scipy"}
 
 
+@pytest.mark.slow
+def test_a_study_is_planned_without_the_imports_that_its_workers_would_wait_for():
+    done = command("table", "--cells=0", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "bdris_compare.harness.preparation" in imported
+    assert not imported & {"pandas", "scipy.special"}
+
+
 def test_list_shows_options_and_cases(capfd):
     _, out, _ = in_process(capfd, "list", "--plugin", plugin(mine=""))
     entries = {entry.split()[0]: entry for entry in out.split("\n\n")}

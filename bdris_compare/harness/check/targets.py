@@ -25,7 +25,7 @@ from ...model.system import sets_of
 from ...optim.ascent.finite_differences import inputs_of
 from ...plugins.files import Plugin, load_as_channel_model
 from ...plugins.registry import CATALOGUES, Entry, discover, solver_class
-from ..runner import make_setup
+from ..preparation import make_setup
 from ..single_solve import solve
 from .conformance import Finding, check_solver
 
