@@ -43,7 +43,7 @@ class Sdr(AcceleratedSolver):
 
     starts: int = 3
     screening: int = 1
-    tolerance: float = 1e-4
+    tolerance: float = 3e-5
     max_iterations: int = 50
     samples: int = 100
     accuracy: float = 2e-3
