@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import importlib
 import os
 import signal
 import subprocess
@@ -111,15 +112,20 @@ def watchdog(variable: str, value: str) -> "subprocess.Popen[bytes]":
     )
 
 
-def import_seaborn_quickly() -> None:
-    """Without its optional parts of SciPy, which take a second. Never in a user's own program."""
-    hidden = [name for name in ("scipy.stats", "scipy.cluster") if name not in sys.modules]
+def import_without(module: str, *unwanted: str) -> Any:
+    """Import a library as if those optional ones were missing. Never in a user's own program."""
+    hidden = [name for name in unwanted if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
-        import seaborn  # noqa: F401
+        return importlib.import_module(module)
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+def import_seaborn_quickly() -> None:
+    """These parts of SciPy take a second, and no figure needs them."""
+    import_without("seaborn", "scipy.stats", "scipy.cluster")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """For solvers in CVXPY: solving a program, and recovering a vector from its lift."""
 
+import os
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..model.arrays import Array, adjoint, complex_normal, numbers, shape_text
 from ..model.errors import InputError, listing
+from ..processes import FAMILY, import_without
 
 counts = Counter[str]()
 """What the present solve has met. The harness adds it to the row's diagnostics."""
@@ -21,13 +24,22 @@ class NotSolved(InputError):
     """A convex program has no solution to give."""
 
 
+def import_cvxpy() -> Any:
+    """CVXPY loads JAX, for seconds, only to look for the solver MPAX. A worker is spared that."""
+    if "cvxpy" not in sys.modules and FAMILY in os.environ and not find_spec("mpax"):
+        import_without("cvxpy", "jax")
+    import cvxpy
+
+    return cvxpy
+
+
 def solve_convex(program: Any, **settings: Any) -> float:
     """Solve a `cvxpy.Problem`, and return its optimal value. The `settings` go to its `solve`.
 
     The solver is SCS, unless `solver=` names another. Anything but a solution raises InputError.
     A solution that is only inaccurate is counted in the row's diagnostics, as `inaccurate_solves`.
     """
-    import cvxpy as cp
+    cp = import_cvxpy()
     import scs  # noqa: F401  CVXPY would report a broken installation as a failed solve.
 
     caller, solver = sys._getframe(1), settings.pop("solver", None) or cp.SCS

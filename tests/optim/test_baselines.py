@@ -1,5 +1,8 @@
 """The baselines that are run by name, and the kit for CVXPY."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +11,7 @@ import pytest
 from support import CASES, DATA, in_process
 
 import bdris_compare as bc
+from bdris_compare.processes import FAMILY
 
 DIRECT = bc.Scenario(cells=8, groups=2, direct_link=True, noise_dbm=(-80, -77, -83, -80))
 SMALL = {
@@ -203,3 +207,13 @@ def test_the_sdr_starter_passes_the_check_and_is_near_sdr(capfd):
     assert {finding.verdict for finding in bc.check_solver("mine")} == {"pass"}
     problems = reference("reflective", "single", 2)
     assert mean_rate(problems, "mine") >= 0.95 * mean_rate(problems, "sdr")
+
+
+@pytest.mark.slow
+def test_a_worker_imports_jax_only_when_it_is_asked_to():
+    pytest.importorskip("jax")
+    code = "import sys; from bdris_compare.optim.convex import import_cvxpy\n"
+    code += "print(import_cvxpy().SCS, 'jax' in sys.modules, __import__('jax').__name__)"
+    environment = {**os.environ, FAMILY: "somewhere"}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert done.stdout.split() == [b"SCS", b"False", b"jax"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.arrays import Array, adjoint
 from ...model.unitary import orthonormalised
-from ..convex import NotSolved, solve_convex, square_root
+from ..convex import NotSolved, import_cvxpy, solve_convex, square_root
 from ..fractional.alternation import SurfaceObjective
 from ..surfaces.linear import linear_map
 from .step import Relaxed, pull_of, randomised
@@ -24,8 +24,7 @@ class ContractionSet:
     """
 
     def __init__(self, shape: tuple[int, int, int], users: int) -> None:
-        import cvxpy as cp
-
+        cp = import_cvxpy()
         groups, rows, columns = self.shape = shape
         # Real variables and parameters throughout, so that CVXPY compiles the problem only once.
         self.entries = cp.Variable(2 * groups * rows * columns)
@@ -76,8 +75,7 @@ def _contraction_program(
     shape: tuple[int, int, int], users: int, thread: int
 ) -> tuple[ContractionSet, Any]:
     """Kept, so that CVXPY compiles it once; for each thread, since solving changes it."""
-    import cvxpy as cp
-
+    cp = import_cvxpy()
     found = ContractionSet(shape, users)
     return found, cp.Problem(cp.Minimize(cp.sum_squares(found.received)), found.constraints)
 
@@ -104,7 +102,7 @@ def lifted_dual(shape: tuple[int, int, int], costs: list[Any]) -> tuple[Any, lis
     X_i = x xᴴ for x = [vec(Φ_i); 1] on side i, without its rank. It is its constraint's multiplier.
     With the data in the objective instead, CVXPY's memory grows with the fourth power of the size.
     """
-    import cvxpy as cp
+    cp = import_cvxpy()
     from scipy.sparse import csc_array
 
     groups, _, columns = shape
@@ -125,8 +123,7 @@ def lifted_dual(shape: tuple[int, int, int], costs: list[Any]) -> tuple[Any, lis
 
 @functools.lru_cache(maxsize=4)
 def _lifted_program(shape: tuple[int, int, int], count: int, thread: int) -> tuple[list[Any], Any]:
-    import cvxpy as cp
-
+    cp = import_cvxpy()
     size = int(np.prod(shape)) + 1
     costs = [cp.Parameter((2 * size, 2 * size)) for _ in range(count)]
     value, constraints = lifted_dual(shape, costs)

@@ -16,6 +16,7 @@ from ...model.beams import mmse_beams
 from ...model.problem import Problem
 from ...model.solution import StopReason
 from ...model.unitary import haar, polar
+from ..convex import import_cvxpy
 from ..fractional.alternation import Design, Stop, SurfaceObjective
 from ..surfaces.linear import linear_map
 from ..surfaces.reduction import Reduced, random_surface
@@ -25,8 +26,7 @@ from .step import randomised
 
 def sinr_cones(received: Any, inverse_roots: Any, slacks: Any) -> list[Any]:
     """Re r_kk/√γ_k − slack_k ≥ ‖(r_kj for j ≠ k, 1)‖, for the parts of r = E·W in one vector."""
-    import cvxpy as cp
-
+    cp = import_cvxpy()
     users = slacks.shape[0]
     index, cones = np.arange(2 * users**2).reshape(2, users, users), []
     for k in range(users):
@@ -40,8 +40,7 @@ class PrecoderProgram:
     """The least ‖W‖ that meets the targets."""
 
     def __init__(self, users: int, antennas: int) -> None:
-        import cvxpy as cp
-
+        cp = import_cvxpy()
         self.parts, received = cp.Variable((2 * antennas, users)), cp.Variable((2 * users, users))
         self.channel, self.roots = cp.Parameter((2 * users, 2 * antennas)), cp.Parameter(users)
         self.cones = sinr_cones(cp.vec(received, order="C"), self.roots, np.zeros(users))
@@ -61,8 +60,7 @@ class ExactSlacks:
     """Over contractions, where the targets are cones again."""
 
     def __init__(self, shape: tuple[int, int, int], users: int, accuracy: float) -> None:
-        import cvxpy as cp
-
+        cp = import_cvxpy()
         self.set, self.accuracy = ContractionSet(shape, users), accuracy / 20
         self.roots, self.prices = cp.Parameter(users), cp.Parameter(users)
         received, slacks = cp.Variable(2 * users**2), cp.Variable(users, nonneg=True)
@@ -90,8 +88,7 @@ class LiftedSlacks:
         rng: np.random.Generator,
     ) -> None:
         """`sides` has the number of each user's side."""
-        import cvxpy as cp
-
+        cp = import_cvxpy()
         self.shape, self.sides, self.accuracy = shape, sides, accuracy
         self.samples, self.rng = samples, rng
         size = 2 * (int(np.prod(shape)) + 1)
