@@ -15,6 +15,7 @@ import bdris_compare as bc
 from bdris_compare.certify.bound import certify
 from bdris_compare.files.contents.draws import FIELDS
 from bdris_compare.files.contents.solutions import read_solutions
+from bdris_compare.plugins.registry import solver_class
 from bdris_compare.processes import THREAD_SETTINGS
 from bdris_compare.suite import tracks
 from bdris_compare.suite.scores import is_minimised, results_of
@@ -59,8 +60,9 @@ def run(folder: Path, names: list[str], solvers: list[str]) -> dict:
 
 
 def solvers(folder: Path, known: dict) -> None:
-    """Every built-in solver at its defaults."""
-    found = run(folder, list(tracks.TRACKS), bc.solver_names())
+    """The usual built-in solvers at their defaults."""
+    usual = [name for name in bc.solver_names() if solver_class(name).in_default_table]
+    found = run(folder, list(tracks.TRACKS), usual)
     known["solvers"] = {name: own for name, own in found.items() if own}
 
 
