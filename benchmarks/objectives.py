@@ -74,15 +74,12 @@ def beside_the_built_in() -> None:
 
 
 def growth() -> None:
+    """The two sizes take turns, so that a drift of the machine slows both."""
     header("M = 128 → 1280, groups of 4", "s a solve", "peak MB")
     for task, settings in TASKS.items():
-        figures = []
-        for cells in (128, 1280):
-            scenario = FOUR.replace(cells=cells, group_size=4, **settings)
-            problems = [scenario.problem("reflective", "group", scenario.draw(t)) for t in range(3)]
-            bc.solve(problems[0], "joint-lbfgs")  # Compiles.
-            memory = peak_kb(bc.solve, problems[0], "joint-lbfgs") / 1e3
-            figures.append(
-                (np.mean([timed(bc.solve, p, "joint-lbfgs")[0] for p in problems]), memory)
-            )
-        row(task, *(f"{a:.3g} → {b:.3g} (×{b / a:.1f})" for a, b in zip(*figures, strict=True)))
+        sizes = [FOUR.replace(cells=cells, group_size=4, **settings) for cells in (128, 1280)]
+        draws = [[s.problem("reflective", "group", s.draw(t)) for s in sizes] for t in range(3)]
+        bc.solve(draws[0][0], "joint-lbfgs")  # Compiles.
+        memory = [peak_kb(bc.solve, problem, "joint-lbfgs") / 1e3 for problem in draws[0]]
+        seconds = [[timed(bc.solve, p, "joint-lbfgs")[0] for p in pair] for pair in 3 * draws]
+        row(task, *(f"{a:.3g} → {b:.3g} (×{b / a:.1f})" for a, b in (np.mean(seconds, 0), memory)))
