@@ -4,6 +4,7 @@ import io
 
 import cvxpy  # noqa: F401
 import scipy.io  # noqa: F401
+import seaborn  # noqa: F401
 import warm_workers  # noqa: F401
 
 import bdris_compare as bc
