@@ -12,6 +12,14 @@ FIRST_SOLVERS = {"joint-lbfgs", "manifold-cg", "golden-section", "sdr", "random-
 FIRST_SOLVERS |= {"passive-mrt", "two-stage", "closed-form"}
 """The built-in solvers of version 0.1, whose records do not say which those are."""
 
+FIRST_NAMES = {
+    "solver": FIRST_SOLVERS,
+    "objective": {"sum-rate"},
+    "channel model": {"rayleigh", "rician"},
+    "system": {"surface"},
+}
+"""No plugin can have these names. Any other built-in may have come after a plugin of its name."""
+
 SECOND_FORMAT_OBJECTIVES = ("sum-rate", "received-power", "channel-gain")
 """Version 0.2 reads files of these objectives, and of no others."""
 

@@ -19,10 +19,11 @@ from ..files.contents.solutions import pack_solution
 from ..model.arrays import Array, complex_normal
 from ..model.bounds import upper_bound
 from ..model.cases import Case
+from ..model.catalogue import is_ours
 from ..model.channels import Channels
 from ..model.errors import Declined, Fatal, InputError, one_line
-from ..model.no_surface import NO_SURFACE, excused, without_surface
-from ..model.objectives import BUILT_IN_OBJECTIVES
+from ..model.no_surface import excused, without_surface
+from ..model.objectives import built_in_name
 from ..model.problem import Problem
 from ..model.scoring import VIOLATION_PARTS, evaluate
 from ..model.seeding import seed_globals
@@ -33,7 +34,6 @@ from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..optim.systems.routes import with_best_precoder
 from ..optim.systems.search import UNTRACED
-from ..plugins.sources import is_ours
 from .tracking import state
 
 Row = dict[str, Any]
@@ -68,13 +68,14 @@ class Job:
     repair: bool = False
     training: TrainingSet | None = None
     trained: bytes | None = None
+    without_surface: bool = False
 
     def draw(self) -> Channels:
         return self.channels or _draw(self.scenario, self.trial, self.seed)
 
     def problem(self) -> Problem:
         posed = self.case.mode, self.case.architecture, self.draw(), self.coupling
-        if self.solver == NO_SURFACE:
+        if self.without_surface:
             bare = self.scenario.model_copy(update={"structural_scattering": False})
             return without_surface(bare.problem(*posed))
         return self.scenario.problem(*posed)
@@ -110,7 +111,7 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
             seconds = time.perf_counter() - began
         if convex.counts and isinstance(solution, Solution):
             solution = replace(solution, diagnostics={**solution.diagnostics, **convex.counts})
-        if problem.objective not in BUILT_IN_OBJECTIVES or not problem.system.is_the_papers:
+        if not built_in_name(problem.objective) or not problem.system.is_the_papers:
             # Undo the solver's changes to the module of the objective or the system.
             solution = copy.deepcopy(solution)
             state.restore()
@@ -164,7 +165,7 @@ def hint_columns(job: Job, solver: Solver, given: Problem, solution: Solution) -
 def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
     try:
         score = evaluate(problem, solution)
-        score = excused(score) if job.solver == NO_SURFACE else score
+        score = excused(score) if job.without_surface else score
         history = np.asarray([] if solution.history is None else solution.history, float).ravel()
         diagnostics = json.dumps(dict(solution.diagnostics), default=_plain)
     except Exception as error:
@@ -178,7 +179,7 @@ def score_row(job: Job, problem: Problem, solution: Solution) -> Row:
         "objective_value": score.objective_value,
         "violation": score.violation,
         "upper_bound": _shared_bound(
-            problem if job.solver != NO_SURFACE else replace(job, solver="").problem()
+            replace(job, without_surface=False).problem() if job.without_surface else problem
         ),
         **parts,
         **{name: getattr(score, name) for name in OTHER_SCORES},

@@ -24,6 +24,7 @@ from ..model.arrays import Array
 from ..model.channels import watts
 from ..model.errors import InputError, require_within
 from ..model.objective import objective_of, objectives
+from ..model.objectives import built_in_name
 from ..model.problem import per_user
 from ..model.scoring import DESIGN_PARTS, VIOLATION_PARTS
 from ..model.system import systems
@@ -58,6 +59,7 @@ def export(setup: Setup, path: Path) -> list[Path]:
             **point.later_settings,
             **link_axes(setup.channels(point, 0)),
             **({"coupling": True} if setup.coupling is not None else {}),
+            **({"replaced": point.replaced} if point.replaced else {}),
         }
         noise, weights = noise_and_weights(point)
         extras = {
@@ -90,7 +92,7 @@ def _later_variables(setup: Setup, point: Scenario) -> dict[str, Any]:
         "format_version": float(setup.problem_format),
         "objective": str(objective),
     }
-    if objective not in SECOND_FORMAT_OBJECTIVES:
+    if built_in_name(objective) not in SECOND_FORMAT_OBJECTIVES:
         variables["objective_options"] = json.dumps(objectives.options_of(objective), default=str)
         variables["extra_streams"] = float(objective.extra_streams)
     if point.has_system:

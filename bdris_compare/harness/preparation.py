@@ -15,8 +15,8 @@ from ..experiment.settings.setup import Setup, resolve
 from ..experiment.settings.studyfile import StudyFile
 from ..files.disk.paths import user_path
 from ..messages import output_to_stderr
+from ..model.catalogue import is_ours
 from ..plugins.code import Code
-from ..plugins.sources import is_ours
 from .channel_generation import with_draws
 
 

@@ -34,7 +34,7 @@ def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]
             plan.fingerprints.require_same(record, f"go on in {folder}, or choose another --out")
         if others := other_versions(here, [setup.source.record.get("environment", {})]):
             setup.notes.append(f"warning: the recorded run had {', '.join(others)}")
-        for note in setup.notes + crowding([here]):
+        for note in setup.notes + setup.caveats + crowding([here]):
             tell(note)
         for name, unknown in {code.name: code.data.unknown for code in plan.codes}.items():
             if unknown:

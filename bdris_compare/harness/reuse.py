@@ -6,8 +6,8 @@ from datetime import datetime
 
 from ..execution.machine import versions
 from ..experiment.plan.series import Plan
+from ..model.catalogue import is_ours
 from ..plugins.code import Code
-from ..plugins.sources import is_ours
 from ..storage.cache import RowCache
 from ..storage.folder import Run
 

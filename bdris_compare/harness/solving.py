@@ -16,6 +16,7 @@ from ..experiment.settings.setup import Setup
 from ..files.contents.solutions import SolutionFile
 from ..messages import tell
 from ..model.errors import InputError, counted, listing
+from ..model.no_surface import lacks_surface
 from ..plugins.code import Code
 from ..plugins.sources import bound_digest, digest
 from ..storage.folder import Run
@@ -118,6 +119,7 @@ def job_of(pending: Pending, item: Series | Bounds, trial: int, far: bool = Fals
         coupling=setup.coupling,
         new_precoder=setup.study.new_precoder,
         repair=setup.study.repair,
+        without_surface=lacks_surface(choice.name) if choice else False,
     )
 
 

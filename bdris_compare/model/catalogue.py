@@ -12,6 +12,13 @@ from .options import checked_options, choice_text, option_defaults, parse_choice
 
 Base = TypeVar("Base")
 
+OWN_PACKAGES = ("bdris_compare", "bdris_algorithms", "bdris_baselines", "bdris_studies")
+
+
+def is_ours(module: str) -> bool:
+    """Go by the whole name of the package, since a user's helper may well be called bdris_tools."""
+    return module.partition(".")[0] in OWN_PACKAGES
+
 
 class MayBeInterpreted:
     """What the harness asks of a plugin's class. Only one that wraps a .m function has answers."""
@@ -38,16 +45,40 @@ class MayBeInterpreted:
 
 
 class Catalogue(Generic[Base]):
-    """Its classes extend `base` and have the method `duty`. Messages call one a `noun`."""
+    """Its classes extend `base` and have the method `duty`. Messages call one a `noun`.
+
+    Attributes:
+        classes: The class that each name stands for.
+        built_in: The project's classes, also those whose name a user's class has taken.
+    """
 
     def __init__(self, noun: str, base: Any, duty: str) -> None:
         self.noun, self.base, self.duty = noun, base, duty
         self.classes: dict[str, type[Base]] = {}
+        self.built_in: dict[str, type[Base]] = {}
 
     def add(self, name: str, cls: Any) -> None:
         self.classes[name] = cls
+        if is_ours(cls.__module__) and self.built_in.get(name, cls).__module__ == cls.__module__:
+            self.built_in[name] = cls
         if "registered_name" in self.base.__annotations__ or issubclass(cls, NamedText):
             cls.registered_name = name
+
+    def remove(self, name: str) -> None:
+        """Forget a user's class. A built-in one gets its name back."""
+        if name in self.built_in:
+            self.classes[name] = self.built_in[name]
+        else:
+            del self.classes[name]
+
+    def is_built_in(self, choice: str) -> bool:
+        """Return whether a name, with any options, stands for one of the project's classes."""
+        name = choice.partition("[")[0]
+        return name in self.built_in and self.classes.get(name) is self.built_in[name]
+
+    def is_replaced(self, choice: str) -> bool:
+        """Return whether a user's class has taken this name from a built-in one."""
+        return choice.partition("[")[0] in self.built_in and not self.is_built_in(choice)
 
     def has(self, name: str) -> bool:
         """In any letter case."""

@@ -184,11 +184,7 @@ def _root(correlation: Array) -> Array:
     return vectors * np.sqrt(np.maximum(values - 1e-12 * values[-1], 0)) @ vectors.T
 
 
-BUILT_IN_MODELS = {
-    "rayleigh": Rayleigh,
-    "rician": Rician,
-    "geometric": Geometric,
-    "correlated": Correlated,
-}
-for _name, _class in BUILT_IN_MODELS.items():
-    channel_models.add(_name, _class)
+channel_models.add("rayleigh", Rayleigh)
+channel_models.add("rician", Rician)
+channel_models.add("geometric", Geometric)
+channel_models.add("correlated", Correlated)

@@ -6,9 +6,15 @@ from dataclasses import replace
 from .problem import Problem
 from .scoring import Score
 from .sets import leaves
+from .solver import solvers
 from .system import sets_of
 
 NO_SURFACE = "no-surface"
+
+
+def lacks_surface(solver: str) -> bool:
+    """Return whether this name stands for the built-in reference, and not for a user's solver."""
+    return solver == NO_SURFACE and solvers.is_built_in(solver)
 
 
 class WithoutComponents(Problem):

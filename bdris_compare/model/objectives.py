@@ -113,15 +113,16 @@ class EnergyEfficiency(Objective):
         return link.problem.weights @ link.rates / (link.transmit_power / self.amplifier + circuit)
 
 
-BUILT_IN_OBJECTIVES = {
-    "sum-rate": SumRate,
-    "received-power": ReceivedPower,
-    "channel-gain": ChannelGain,
-    "min-rate": MinRate,
-    "transmit-power": TransmitPower,
-    "energy-efficiency": EnergyEfficiency,
-}
-for _name, _class in BUILT_IN_OBJECTIVES.items():
-    objectives.add(_name, _class)
+objectives.add("sum-rate", SumRate)
+objectives.add("received-power", ReceivedPower)
+objectives.add("channel-gain", ChannelGain)
+objectives.add("min-rate", MinRate)
+objectives.add("transmit-power", TransmitPower)
+objectives.add("energy-efficiency", EnergyEfficiency)
 
 SUM_RATE, RECEIVED_POWER, CHANNEL_GAIN = SumRate(), ReceivedPower(), ChannelGain()
+
+
+def built_in_name(objective: Objective) -> str:
+    """Return the name of a built-in objective, and "" for a user's, whatever its name."""
+    return str(objective) if type(objective) is objectives.built_in.get(objective) else ""

@@ -11,7 +11,7 @@ from .errors import InputError
 from .link import Link
 from .margins import MarginScales, floor_ratios, margins_of
 from .objective import Objective, finite_answer, require_repeatable
-from .objectives import BUILT_IN_OBJECTIVES, CHANNEL_GAIN, RECEIVED_POWER, SUM_RATE
+from .objectives import CHANNEL_GAIN, RECEIVED_POWER, SUM_RATE, built_in_name
 from .problem import Problem
 from .slots import by_slot
 from .solution import Solution
@@ -103,7 +103,7 @@ def evaluate(problem: Problem, solution: Solution) -> Score:
 def _judged(problem: Problem, link: Link) -> dict[str, Any]:
     def ask(objective: Objective, method: str, link: Link) -> Array:
         found = finite_answer(objective, method, link)
-        if objective not in BUILT_IN_OBJECTIVES:
+        if not built_in_name(objective):
             require_repeatable(objective, method, found, finite_answer(objective, method, link))
         return found
 

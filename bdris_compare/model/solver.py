@@ -8,9 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .catalogue import Catalogue, MayBeInterpreted
+from ..compatibility import SECOND_FORMAT_OBJECTIVES
+from .catalogue import Catalogue, MayBeInterpreted, is_ours
 from .errors import InputError, listing
 from .objective import objectives
+from .objectives import built_in_name
 from .problem import Problem
 from .solution import Solution
 from .system import systems
@@ -90,11 +92,13 @@ def understood(solver: Solver | type[Solver]) -> set[str]:
 def require_known_words(name: str, solver: type[Solver], likeness: float = 0.0) -> None:
     """Refuse a word that has at least this likeness to a known one, without being one.
 
-    Until all plugins are loaded, a word that is like no other may be an objective's name.
+    Until all plugins are loaded, a word may be the name of an objective or a system that is yet to
+    come. So with a `likeness`, only the oldest words count, of which it is no new rival.
     """
     known = [*WORDS, *objectives.classes, *systems.classes]
+    rivals = [*WORDS, *SECOND_FORMAT_OBJECTIVES] if likeness else known
     for word in sorted(understood(solver) - set(known)):
-        for near in difflib.get_close_matches(word.lower(), known, n=1, cutoff=likeness):
+        for near in difflib.get_close_matches(word.lower(), rivals, n=1, cutoff=likeness):
             raise InputError(
                 f"solver {name!r}: understands has the unknown word {word!r} (nearest: {near}); "
                 f"use {listing(WORDS)}, or the name of a loaded objective or system"
@@ -131,9 +135,17 @@ def solution_of(solver: Solver, problem: Problem, rng: np.random.Generator) -> S
     return solution if given is problem else in_real_units(problem, solution)
 
 
+def _means_built_in_objectives(solver: Solver) -> bool:
+    """A built-in solver was not written for a user's objective that has taken a built-in's name."""
+    author = next(cls for cls in type(solver).__mro__ if "solve" in vars(cls))
+    return is_ours(author.__module__)
+
+
 def refusal(solver: Solver, problem: Problem) -> str | None:
     """Why `solver` declines `problem`, or None. `supports` may also answer with a truth value."""
     words = understood(solver)
+    if _means_built_in_objectives(solver) and not built_in_name(problem.objective):
+        words -= objectives.built_in.keys()
     if problem.objective in words and not problem.objective.keeps_to_budget:
         words.add("min-sinr")  # There is no such problem without them.
     if "any-objective" in words:

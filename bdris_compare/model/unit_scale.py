@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .arrays import numbers
-from .objectives import BUILT_IN_OBJECTIVES, EnergyEfficiency
+from .objectives import EnergyEfficiency, built_in_name
 from .problem import Problem
 from .solution import Solution
 
 
 def why_not_at_unit_scale(problem: Problem) -> str | None:
-    if not problem.system.is_the_papers or problem.objective not in BUILT_IN_OBJECTIVES:
+    if not problem.system.is_the_papers or not built_in_name(problem.objective):
         return "has unit_scale, and this objective or system may depend on real units"
     if problem.objective == "channel-gain" and np.ptp(problem.noise):
         return "has unit_scale, which would change the channel gain of users with unequal noise"

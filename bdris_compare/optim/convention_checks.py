@@ -15,6 +15,7 @@ import numpy as np
 from ..model.arrays import Array, adjoint, numbers
 from ..model.beams import mmse_beams, unit_power
 from ..model.errors import InputError
+from ..model.objectives import built_in_name
 from ..model.problem import Problem
 from ..model.scoring import effective_channel, evaluate
 from ..model.solution import Solution
@@ -51,7 +52,9 @@ def is_telling(problem: Problem) -> bool:
     """Whether readings can be compared by a factor: the value is positive, with no constraints."""
     positive = "sum-rate", "received-power", "channel-gain", "min-rate", "energy-efficiency"
     return (
-        problem.objective in positive and problem.min_sinr is None and problem.system.is_the_papers
+        built_in_name(problem.objective) in positive
+        and problem.min_sinr is None
+        and problem.system.is_the_papers
     )
 
 

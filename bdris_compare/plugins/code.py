@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 
 from ..files.disk.paths import base_name
-from ..model.catalogue import Catalogue
+from ..model.catalogue import Catalogue, is_ours
 from ..model.errors import InputError, one_line
 from ..model.solver import solvers
 from .data import Data, python_data, texts_in
@@ -28,7 +28,6 @@ from .sources import (
     digest,
     file_digest,
     framework_digest,
-    is_ours,
     module_sources,
 )
 

@@ -98,7 +98,7 @@ class Plugin:
         module_name = registry.PLUGIN_PREFIX + hashlib.sha256(self.path.encode()).hexdigest()[:12]
         for entry, cls in registry.entries().items():
             if cls.__module__ == module_name:
-                del entry.catalogue.classes[entry.name]
+                entry.catalogue.remove(entry.name)
                 origins.pop(entry, None)
         before = registry.entries()
         module = sys.modules[module_name] = ModuleType(module_name)

@@ -12,8 +12,9 @@ from contextlib import contextmanager
 from importlib.metadata import EntryPoints, entry_points
 from typing import Any, NamedTuple, TypeVar
 
+from ..compatibility import FIRST_NAMES
 from ..model import fading  # noqa: F401  Its names are taken.
-from ..model.catalogue import Catalogue
+from ..model.catalogue import Catalogue, is_ours
 from ..model.channels import channel_models
 from ..model.errors import InputError, listing, one_line
 from ..model.objective import objectives
@@ -54,7 +55,8 @@ def register(name: str) -> Callable[[Class], Class]:
     """A class decorator that makes a solver, objective, channel model or system known as `name`.
 
     Each kind has its own names. One that is taken is refused, except by the same class defined
-    again, as when a notebook cell is run twice.
+    again, as when a notebook cell is run twice. A built-in that came after the first release gives
+    way to a user's class of its name.
     """
     if not isinstance(name, str):
         raise InputError('register needs a name: write @register("my-solver")')
@@ -82,15 +84,31 @@ def register(name: str) -> Callable[[Class], Class]:
             e.module.split(".")[0] for e in _announced()
         }:
             discover()
-        if name in catalogue.classes and not _same_definition(catalogue.classes[name], cls):
+        holder = catalogue.classes.get(name)
+        is_open = name not in FIRST_NAMES[noun]
+        if (
+            holder is None
+            or _same_definition(holder, cls)
+            or (is_open and _precedence(cls) > _precedence(holder))
+        ):
+            catalogue.add(name, cls)
+        elif is_open and _precedence(cls) < _precedence(holder):
+            catalogue.built_in[name] = cls
+        else:
             raise InputError(
-                f"duplicate {noun} name {name!r}: {_origin(catalogue.classes[name])} has it "
+                f"duplicate {noun} name {name!r}: {_origin(holder)} has it "
                 f"already; give {_origin(cls)} another"
             )
-        catalogue.add(name, cls)
         return cls
 
     return decorate
+
+
+def _precedence(cls: type) -> int:
+    """A plugin comes before a file in algorithms/, which users add to, and that before the rest."""
+    if not is_ours(cls.__module__):
+        return 2
+    return 1 if cls.__module__.startswith("bdris_algorithms") else 0
 
 
 def solver_names() -> list[str]:

@@ -13,8 +13,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..model.catalogue import is_ours
+
 FRAMEWORK = Path(__file__).parents[1]
-OWN_PACKAGES = ("bdris_compare", "bdris_algorithms", "bdris_baselines", "bdris_studies")
 
 SCORELESS = ("report", "study", "certify")
 """The only folders whose code cannot change a solver's row. Any other file is taken to."""
@@ -50,11 +51,6 @@ def framework_digest() -> str:
 def scoring_files() -> list[Path]:
     files = (path for suffix in ("py", "m") for path in FRAMEWORK.rglob(f"*.{suffix}"))
     return [path for path in files if path.relative_to(FRAMEWORK).parts[0] not in SCORELESS]
-
-
-def is_ours(module: str) -> bool:
-    """By the whole name of its package, since a user's helper may well be called bdris_tools."""
-    return module.partition(".")[0] in OWN_PACKAGES
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from ..files.disk.paths import require_known_format
 from ..model.errors import InputError, listing
 from .columns import ADDED_COLUMNS, COLUMNS, FIRST_COLUMNS, OF_RUN, columns_in, read_frame
 
-STORE_FORMAT = 4
+STORE_FORMAT = 5
 """A store is of version 1 until it gets a run that a release of that version would misread."""
 
 STORE_NAME = "results.sqlite"

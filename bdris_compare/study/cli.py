@@ -230,7 +230,8 @@ def export(file: Path, study: str, **options: Any) -> None:
 
     setup = make_setup(read_study(study), _given(options), as_flags=True)
     written = exchange.export(setup, file)
-    for line in setup.notes + [f"wrote {counted(setup.trials, 'draw')} to {p}" for p in written]:
+    done = [f"wrote {counted(setup.trials, 'draw')} to {path}" for path in written]
+    for line in setup.notes + setup.caveats + done:
         tell(line)
 
 

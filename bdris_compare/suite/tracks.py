@@ -75,6 +75,11 @@ def plan_of(name: str, flags: Mapping[str, Any]) -> Plan:
     settings = {"title": f"Suite {VERSION}: {name}", "seed": track.seed, "trials": DRAWS}
     with output_to_stderr():
         setup = resolve(StudyFile(name, settings | track.settings), flags, as_flags=True)
+        for key in setup.points[0].replaced:
+            raise InputError(
+                f"the track {name} has the built-in {getattr(setup.points[0], key)}, whose name a "
+                "plugin has taken; rename the plugin's, or leave the track out with --tracks"
+            )
         drawn = ModelDraws(draws := shipped_draws(name), draws.digest)
         return Plan(replace(setup, drawn={setup.points[0]: drawn}, notes=[]), flags)
 

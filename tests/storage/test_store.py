@@ -78,7 +78,7 @@ def test_a_folder_with_somebody_elses_results_is_refused():
 def test_a_newer_store_is_refused_untouched():
     Path("out").mkdir()
     with closing(sqlite3.connect("out/results.sqlite")) as db:
-        db.execute("PRAGMA user_version = 5")
+        db.execute("PRAGMA user_version = 99")
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
     for use in (lambda: run_study(out="out", **TINY), lambda: bc.write_report("out")):
         with pytest.raises(InputError, match="format version 5, newer"):

@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array
-from ...plugins.sources import is_library, is_ours
+from ...model.catalogue import is_ours
+from ...plugins.sources import is_library
 
 LARGE = 20_000
 """A container or an array with more entries is taken for constant data, and is not copied."""

@@ -10,8 +10,9 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
+from ...model.catalogue import is_ours
 from ...plugins.code import Code
-from ...plugins.sources import FRAMEWORK, file_digest, is_library, is_ours
+from ...plugins.sources import FRAMEWORK, file_digest, is_library
 from ...processes import FAMILY
 from . import state
 

@@ -15,7 +15,7 @@ from ...model.channels import Channels
 from ...model.errors import InputError, counted
 from ...model.link import Link
 from ...model.objective import defined_answer, finite_answer, require_repeatable, require_shape
-from ...model.objectives import BUILT_IN_OBJECTIVES
+from ...model.objectives import built_in_name
 from ...model.problem import Problem
 from ...model.scoring import evaluate
 from ...model.slots import misreads_slots
@@ -132,7 +132,7 @@ def counts_components(problem: Problem) -> bool:
 
 def require_valid_objective(problem: Problem) -> None:
     """NaN on only some of the designs may be no fault: a solver can keep away from those."""
-    if (objective := problem.objective) in BUILT_IN_OBJECTIVES:
+    if built_in_name(objective := problem.objective):
         return
     for typo in ("maximize", "minimize", "minimise"):
         if isinstance(getattr(type(objective), typo, None), bool):

@@ -17,7 +17,7 @@ from ...plugins.sources import digest, framework_digest
 from ..draws.fingerprints import points_solved
 from ..draws.sanity_checks import doubts
 from ..settings.scenario import CATALOGUES
-from ..settings.setup import Setup, code_of
+from ..settings.setup import Setup, code_of, in_place_of_built_in
 from ..settings.study import SolverChoice, swept_options
 
 
@@ -73,6 +73,8 @@ def _variants(setup: Setup, chosen: SolverChoice, judges: list[Code]) -> Iterato
     name, cls = chosen.name, solver_class(chosen.name)
     if not setup.source.record:  # It has only the plugins that it used.
         require_known_words(name, cls)
+    if solvers.is_replaced(name):
+        setup.add_caveat(in_place_of_built_in("solver", name))
     keys = swept_options(setup.solver_sweep, name) | swept_options(setup.solver_sweep, chosen.label)
     own = code_of(Entry(solvers, name), setup.study)
     for count, values in enumerate(itertools.product(*(setup.solver_sweep[key] for key in keys))):

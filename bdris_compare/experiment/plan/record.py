@@ -7,12 +7,12 @@ from inspect import Parameter
 from typing import Any
 
 from ...files.disk.paths import absolute
+from ...model.catalogue import is_ours
 from ...model.objective import objective_of, particulars
 from ...model.options import option_defaults, summary_of
 from ...model.problem import Problem
 from ...model.system import has_margins, systems
 from ...plugins.registry import solver_class
-from ...plugins.sources import is_ours
 from ..draws.sanity_checks import counts_components
 from ..settings.scenario import CATALOGUES
 from ..settings.setup import Setup
@@ -55,7 +55,7 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         if len({getattr(point, key) for point in setup.points}) > 1:
             settings.pop(key, None)
     return {
-        "format_version": {3: 2, 4: RECORD_FORMAT}.get(since, 1),
+        "format_version": 1 if since < 3 else 2 if since == 3 else RECORD_FORMAT,
         "name": setup.source.name,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": settings,
@@ -71,6 +71,7 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "checksums": plan.checksums,
         "draws": plan.fingerprints.of(setup.trials),
         "notes": setup.notes,
+        "caveats": setup.caveats,
         "environment": environment,
     }
 
@@ -101,6 +102,7 @@ def _about(cls: type, plan: Plan) -> dict[str, Any]:
         bibtex = bibtex.get(plan.setup.points[0].objective.partition("[")[0], "")
     defaults = {k: None if v is Parameter.empty else v for k, v in option_defaults(cls).items()}
     return {
+        "built_in": is_ours(cls.__module__),
         "summary": summary_of(cls),
         "options": json.loads(json.dumps(defaults, default=_plain, skipkeys=True)),
         "bibtex": bibtex if isinstance(bibtex, str) else "",

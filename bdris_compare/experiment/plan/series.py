@@ -7,10 +7,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from ...compatibility import FIRST_SOLVERS
 from ...files.contents.draws import keep_draws
 from ...files.contents.solutions import SolutionFile
 from ...files.disk.paths import absolute, checksum
 from ...model.cases import Case
+from ...model.catalogue import is_ours
 from ...model.errors import InputError, listing, require_within
 from ...model.objective import objective_of, particulars
 from ...plugins.code import Code
@@ -18,7 +20,7 @@ from ...plugins.files import require_distinct_helpers
 from ...plugins.sources import bound_digest, digest
 from ..draws.fingerprints import Fingerprints, name_of_draws, signature
 from ..draws.training import training_set
-from ..settings.scenario import LATER_KEYS, SCENARIO
+from ..settings.scenario import CATALOGUES, LATER_KEYS, SCENARIO
 from ..settings.setup import Setup, own_code
 from .competitors import Competitor, file_competitor, require_distinct_labels, solver_competitors
 
@@ -144,6 +146,7 @@ class Plan:
                 raise InputError(f"{path} has changed since the recorded run: its checksum differs")
         if record:
             self.fingerprints.require_same(record, "repeat it")
+            self._require_users_classes(record)
         for judge in self.judges:
             if record.get(judge.kind, {}).get("code") not in (None, judge.with_data_digest()):
                 self.setup.notes.append(
@@ -160,6 +163,21 @@ class Plan:
                 self.setup.notes.append(
                     f"warning: the data of {label} are not those of the recorded run"
                 )
+
+    def _require_users_classes(self, record: Mapping[str, Any]) -> None:
+        """Refuse to repeat a run of a user's class with the built-in that has its name."""
+        recorded = record.get("code", {}).keys() - record.get("built_in", FIRST_SOLVERS)
+        names = [c.name for c in self.codes if c.name in recorded and is_ours(c.module)]
+        for key, catalogue in CATALOGUES.items():
+            chosen = {getattr(point, key).partition("[")[0] for point in self.setup.points}
+            for name, about in record.get("methods", {}).get(key, {}).items():
+                if name in chosen and about.get("built_in") is False:
+                    names += [name] * catalogue.is_built_in(name)
+        if names:
+            raise InputError(
+                f"the recorded run's {names[0]} was not the built-in one of that name; "
+                "register your class again, or load it with --plugin"
+            )
 
     def with_changed_data(self) -> list[Competitor]:
         """The solvers whose data are no longer those under which their rows are filed."""

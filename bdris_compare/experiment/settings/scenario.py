@@ -22,7 +22,7 @@ from ...model.channels import (
 )
 from ...model.circuit.coupling import dipole_impedance
 from ...model.errors import LIMITS, InputError
-from ...model.fading import BUILT_IN_MODELS, draw_rng
+from ...model.fading import draw_rng
 from ...model.objective import objective_of, objectives, place
 from ...model.problem import MAX_BITS, Problem
 from ...model.seeding import globals_seeded_by
@@ -200,8 +200,15 @@ class Scenario(BaseModel):
     @property
     def format_version(self) -> int:
         """The lowest whose releases would not misread it."""
+        if self.replaced:
+            return 5
         least = 1 if self.objective in SECOND_FORMAT_OBJECTIVES else 3
         return max([least, *(LATER_KEYS[key] for key in self.later_settings)])
+
+    @property
+    def replaced(self) -> list[str]:
+        """The keys that name a user's class which has taken the name of a built-in one."""
+        return [key for key, kind in CATALOGUES.items() if kind.is_replaced(getattr(self, key))]
 
     @property
     def has_plain_objective(self) -> bool:
@@ -222,7 +229,7 @@ class Scenario(BaseModel):
     @property
     def has_own_model(self) -> bool:
         """Whether `fading` is a user's."""
-        return self.fading.partition("[")[0] not in BUILT_IN_MODELS
+        return not channel_models.is_built_in(self.fading)
 
     @property
     def channel_model(self) -> ChannelModel:
@@ -231,7 +238,7 @@ class Scenario(BaseModel):
 
     @property
     def is_correlated(self) -> bool:
-        return self.fading.partition("[")[0] == "correlated"
+        return self.fading.partition("[")[0] == "correlated" and not self.has_own_model
 
     def require_one_geometry(self, has_impedances: bool) -> None:
         """The coupled antennas shape correlated fading, so its own `spacing` must not differ."""

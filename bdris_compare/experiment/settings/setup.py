@@ -13,6 +13,7 @@ from ...files.disk.paths import user_path
 from ...files.layout.flags import Flags
 from ...model.arrays import Array
 from ...model.cases import Case, Graph, Mode
+from ...model.catalogue import is_ours
 from ...model.channels import Channels, channel_models
 from ...model.errors import LIMITS, InputError, listing
 from ...model.fading import draw_rng
@@ -21,7 +22,6 @@ from ...model.problem import Problem
 from ...plugins.code import Code
 from ...plugins.files import Plugin, load_as_channel_model, origins
 from ...plugins.registry import Entry
-from ...plugins.sources import is_ours
 from .overrides import merged_sweep, overridden, require_sweepable, take_auto, take_solver_sweep
 from .points import coupling_of, link_names, points_of, with_circuits, with_system
 from .scenario import CATALOGUES, FADING_KEYS, LATER_KEYS, SIZE_KEYS, Scenario
@@ -57,6 +57,12 @@ class Setup:
     models: tuple[Code, ...] = ()
     drawn: Mapping[Scenario, ModelDraws] = field(default_factory=dict)
     """The user's channel models, and once they have run, their draws for each point."""
+    caveats: list[str] = field(default_factory=list)
+    """Sentences that a reader of the table needs. Unlike the `notes`, they are printed under it."""
+
+    def add_caveat(self, sentence: str) -> None:
+        if sentence not in self.caveats:
+            self.caveats.append(sentence)
 
     @property
     def inputs(self) -> list[Path]:
@@ -182,7 +188,15 @@ def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = Fa
         _models(study, points),
     )
     notes += _left_out(setup) + _unused(setup)
+    for point in points:
+        for key in point.replaced:
+            setup.add_caveat(in_place_of_built_in(CATALOGUES[key].noun, getattr(point, key)))
     return setup
+
+
+def in_place_of_built_in(noun: str, choice: str) -> str:
+    name = choice.partition("[")[0]
+    return f"The {noun} {name} is your own. It takes the place of the built-in one of that name."
 
 
 def _models(study: Study, points: list[Scenario]) -> tuple[Code, ...]:
@@ -262,7 +276,13 @@ def _are_draws(channels: Any) -> bool:
 def _with_file(settings: dict[str, Any], file: ChannelFile, spell: Spelling) -> dict[str, Any]:
     draw = file[0]
     # An export with coupling holds its Z too.
-    carried = {k: v for k, v in file.settings.items() if k != "coupling"}
+    carried = {k: v for k, v in file.settings.items() if k not in ("coupling", "replaced")}
+    for key in file.settings.get("replaced", ()):
+        if key in carried and key not in settings and CATALOGUES[key].is_built_in(carried[key]):
+            raise InputError(
+                f"the file's {key} {carried[key]} was a user's, and not the built-in one of that "
+                f"name; load it with {spell('plugins')}, or choose with {spell(key)}"
+            )
     if file.settings.get("coupling") and not {"spacing", "coupling"} & {
         *settings,
         *settings["sweep"],

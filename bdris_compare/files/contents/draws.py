@@ -15,7 +15,7 @@ from ...model.channels import Channels, checked_links
 from ...model.errors import InputError, counted, one_line, require_within
 from ..formats.writing import require_replaceable, write_variables
 
-DRAWS_FORMAT = 4
+DRAWS_FORMAT = 5
 """A file is written as the lowest version that has its settings."""
 
 BARE_DIRECT = "Hd_bare"

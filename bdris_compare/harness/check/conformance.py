@@ -18,8 +18,8 @@ from ...messages import output_to_stderr
 from ...model.beams import trial_links
 from ...model.cases import Case
 from ...model.errors import InputError, counted
+from ...model.no_surface import lacks_surface
 from ...model.objective import objectives
-from ...model.objectives import BUILT_IN_OBJECTIVES
 from ...model.options import checked_options, parse_choice
 from ...model.scoring import VIOLATION_PARTS
 from ...model.solver import TrainedSolver, require_known_words, understood
@@ -163,13 +163,14 @@ class _Examination:
 
     def job(self, scenario: Scenario, case: Case) -> Job:
         case = scenario.case(case.mode, case.architecture)
-        return Job(self.code.name, self.options, scenario, case, 0, 0, 1e-6)
+        job = Job(self.code.name, self.options, scenario, case, 0, 0, 1e-6)
+        return replace(job, without_surface=lacks_surface(self.code.name))
 
     def attempt(self, job: Job, code: Code | None = None) -> Row:
         if time.monotonic() > self.deadline:
             raise _OutOfTime
         try:
-            if job.scenario.objective not in BUILT_IN_OBJECTIVES:
+            if not objectives.is_built_in(job.scenario.objective):
                 self.sandbox.call(worker.admit, Code.of(job.scenario.objective, objectives))
             if job.scenario.has_system:
                 self.sandbox.call(worker.admit, Code.of(job.scenario.system, systems))
@@ -283,7 +284,9 @@ class _Examination:
         floor = Code.of("random-phase")
         if not (bounded := self.bounded()):
             return "pass", "no bound is known for its objectives"
-        jobs = [replace(job, solver=floor.name, options={}) for job, _ in bounded]
+        jobs = [
+            replace(job, solver=floor.name, options={}, without_surface=False) for job, _ in bounded
+        ]
         floors = (self.attempt(job, floor).get("share", math.nan) for job in jobs)
         chance, own = sum(floors), sum(row["share"] for _, row in bounded)
         detail = f"{own / chance:.0%} of random phase, {own / len(jobs):.0%} of the upper bound"

@@ -15,7 +15,7 @@ from ...model.cases import Mode
 from ...model.catalogue import Catalogue
 from ...model.channels import channel_models
 from ...model.errors import InputError, listing
-from ...model.objective import direction
+from ...model.objective import direction, objectives
 from ...model.options import checked_options, parse_choice
 from ...model.problem import Problem
 from ...model.scoring import Score, evaluate
@@ -128,7 +128,7 @@ def check_system(choice: str, given: Mapping[str, Any]) -> list[Finding]:
 
 
 def _floors(choice: str) -> tuple[float, ...]:
-    return (0.0,) if choice == "transmit-power" else ()
+    return (0.0,) if choice == "transmit-power" and objectives.is_built_in(choice) else ()
 
 
 def _sound(problem: Problem, faults: list[str]) -> Finding:

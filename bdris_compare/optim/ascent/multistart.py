@@ -12,6 +12,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.objective import fault
+from ...model.objectives import MinRate, TransmitPower, built_in_name
 from ...model.problem import Problem
 from ...model.scoring import effective_channel
 from ...model.solution import Solution, StopReason
@@ -184,7 +185,7 @@ class GeneralMultistart(Multistart):
         add(rates, rates.goal.senders(rates.variables), 1.0)
         if problem.user_antennas == 1:
             even = optimum_of(
-                objective="min-rate" if problem.min_sinr is None else "transmit-power", weights=1
+                objective=MinRate() if problem.min_sinr is None else TransmitPower(), weights=1
             )
             powers = even.goal.uplink_powers(self.surface.channel_at(even.surface))
             if powers is not None:
@@ -226,7 +227,7 @@ def goal_of(problem: Problem) -> Goal:
     if problem.min_sinr is None:
         compiled |= {"sum-rate": RateGoal, "received-power": PowerGoal, "channel-gain": GainGoal}
         compiled |= {"min-rate": BalancedGoal} if problem.user_antennas == 1 else {}
-    return compiled.get(problem.objective, GeneralGoal)(problem)
+    return compiled.get(built_in_name(problem.objective), GeneralGoal)(problem)
 
 
 def multistart(problem: Problem, surface: StiefelSurface, *settings: Any) -> Multistart:

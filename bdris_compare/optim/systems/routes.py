@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.beams import PrecoderKind, linear_precoder
 from ...model.errors import InputError, listing
-from ...model.objectives import BUILT_IN_OBJECTIVES
+from ...model.objectives import built_in_name
 from ...model.problem import Problem
 from ...model.scoring import effective_channel
 from ...model.sets import Set, mapped
@@ -30,7 +30,7 @@ def needs_variables(problem: Problem) -> bool:
     """Whether its value takes more than the channel E and the precoder of the paper's system."""
     if not problem.system.is_the_papers:
         return True
-    return problem.objective not in BUILT_IN_OBJECTIVES and "variables" in inputs_of(problem)
+    return not built_in_name(problem.objective) and "variables" in inputs_of(problem)
 
 
 def traced_design(problem: Problem, *settings: Any) -> Solution | None:
@@ -45,7 +45,7 @@ def traced_design(problem: Problem, *settings: Any) -> Solution | None:
 
 def _is_slow_by_differences(problem: Problem) -> bool:
     """Whether a user's objective reads many numbers, and takes one design a call."""
-    if problem.objective in BUILT_IN_OBJECTIVES or not has_jax():
+    if built_in_name(problem.objective) or not has_jax():
         return False
     objective = FiniteDifferences(problem)
     if objective.size < MANY or "channel" not in objective.shapes:

@@ -49,6 +49,7 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
     record, notes = record_of(frame), timing_warnings(frame) + version_warning(frame)
     if any(note.startswith("warning") for note in record["notes"]):
         notes.append("Warning: the run began with warnings, which its run.json and report repeat.")
+    notes += record.get("caveats", [])
     if cached := record["environment"].get("cached"):
         notes.append(
             f"{counted(cached['rows'], 'row')} of built-in solvers reused from this machine's "

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...experiment.settings.study import SETTINGS
 from ...model.errors import listing
-from ...model.fading import BUILT_IN_MODELS
-from ...plugins.registry import solver_class, solver_names
+from ...model.solver import solvers as solver_catalogue
+from ...plugins.registry import discover
 from ..escaping import latex
 from ..results import families, in_outage, record_of, users_solvers
 from ..statistics.measures import measure_of
@@ -19,6 +19,7 @@ from .parameters import (
     Record,
     has_direct_link,
     in_latex,
+    is_built_in,
     names_of,
     parameter_table,
     values_of,
@@ -147,7 +148,7 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
         )
     measure, told = measure_of(record), record.get("methods", {}).get("objective", {})
     goal = f"The goal is to {'maximise' if measure.sign > 0 else 'minimise'}"
-    if measure.objective in OBJECTIVES:
+    if measure.objective in OBJECTIVES and is_built_in(record, "objective", measure.objective):
         yield OBJECTIVES[measure.objective].format(
             "weighted " * measure.name.startswith("weighted")
         )
@@ -171,14 +172,13 @@ def _channels(record: Record) -> Iterator[str]:
     models, told = names_of(record, "fading"), record.get("methods", {}).get("fading", {})
     if record["study"]["channels"]:
         yield "The channels are taken from a given set of draws."
-    if known := [
-        m.capitalize() if m in ("rayleigh", "rician") else m for m in models if m in BUILT_IN_MODELS
-    ]:
+    built_in = [model for model in models if is_built_in(record, "fading", model)]
+    if known := [m.capitalize() if m in ("rayleigh", "rician") else m for m in built_in]:
         yield f"We consider {listing(known, 'and')} fading."
         pitch = "" if all(values_of(record, "spacing")) else ", half a wavelength apart"
-        yield from (MODELS[model].format(pitch) for model in models if model in MODELS)
+        yield from (MODELS[model].format(pitch) for model in built_in if model in MODELS)
         yield "The path loss of a link grows with a power of its length."
-    for model in (model for model in models if model not in BUILT_IN_MODELS):
+    for model in (model for model in models if model not in built_in):
         yield f"We draw channels from the model {_named(model, told.get(model, {}))}."
         yield "It is given the sizes, distances and path loss of the table."
     if True not in (direct := has_direct_link(record)):
@@ -197,6 +197,7 @@ def _channels(record: Record) -> Iterator[str]:
 
 def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]]:
     """What is known of each that took part. A built-in one has its `sentence`."""
+    discover()
     labels = families(frame[frame["status"] != "unsupported"])
     own, found = {labels[solver] for solver in users_solvers(frame)}, {}
     choices = {choice["label"]: choice for choice in record["study"]["solvers"]}
@@ -204,8 +205,9 @@ def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]
         found[label] = choices.get(label, {}) | record.get("methods", {}).get("solvers", {}).get(
             label, {}
         )
-        if label not in own and found[label]["name"] in solver_names():
-            found[label]["sentence"] = getattr(solver_class(found[label]["name"]), "in_a_paper", "")
+        if label not in own:
+            cls = solver_catalogue.built_in.get(found[label]["name"])
+            found[label]["sentence"] = getattr(cls, "in_a_paper", "")
     return found
 
 
@@ -283,7 +285,8 @@ def _versions(frame: pd.DataFrame, record: Record) -> str:
     here, solved = record["environment"], frame[frame["status"] != "unsupported"]
     labels = set(families(solved).values())
     with_sdr = any(
-        c["name"] in ("sdr", "sdr-penalty") and c["label"] in labels
+        c["name"] in {"sdr", "sdr-penalty"} & {*record.get("built_in", ["sdr"])}
+        and c["label"] in labels
         for c in record["study"]["solvers"]
     )
     names = LIBRARIES | ({"cvxpy": "CVXPY", "scs": "SCS"} if with_sdr else {})

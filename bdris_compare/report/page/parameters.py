@@ -14,7 +14,6 @@ from ...experiment.settings.setting import Setting
 from ...experiment.settings.study import SETTINGS, keys_with
 from ...files.disk.paths import base_name
 from ...model.errors import listing
-from ...model.fading import BUILT_IN_MODELS
 from ...model.options import option_defaults, parse_choice
 from ..escaping import latex
 
@@ -33,6 +32,13 @@ def values_of(record: Record, key: str) -> list[Any]:
 def names_of(record: Record, key: str) -> list[str]:
     """Those of the objective or of the channel models, without their options."""
     return list(dict.fromkeys(parse_choice(text)[0] for text in values_of(record, key) if text))
+
+
+def is_built_in(record: Record, key: str, name: str) -> bool:
+    """Return whether the run's objective, channel model or system of this name was built in."""
+    about = record.get("methods", {}).get(key, {}).get(name, {})
+    # Where the record does not say, no plugin could yet have a built-in's name.
+    return bool(about.get("built_in", name in CATALOGUES[key].built_in))
 
 
 def has_direct_link(record: Record) -> set[bool]:
@@ -89,7 +95,8 @@ def _unused(record: Record) -> set[str]:
         "groups": any(values_of(record, "group_size")),
         "power_dbm": not told.get("budget", True),
         "weights": values_of(record, "weights") == [[1]],
-        "rician_factor_db": "rician" not in models and set(models) <= BUILT_IN_MODELS.keys(),
+        "rician_factor_db": "rician" not in models
+        and all(is_built_in(record, "fading", model) for model in models),
     }
     unused = {key for key, is_unused in conditions.items() if is_unused}
     if not {"group", "forest"} & set(study["architectures"]):
@@ -106,15 +113,19 @@ def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
     for name, options in (parse_choice(text) for text in values_of(record, key) if text):
         defaults = record.get("methods", {}).get(key, {}).get(name, {}).get("options")
         if defaults is None:  # An older record.
-            defaults = option_defaults(catalogue.classes[name]) if name in catalogue.classes else {}
+            defaults = (
+                option_defaults(catalogue.built_in[name]) if name in catalogue.built_in else {}
+            )
         for option, value in (defaults | options).items():
             values = record["study"]["sweep"].get(f"{key}.{option}", [value])
             seen = found.setdefault((name, option), [])
             seen += [v for v in values if v not in seen and v is not inspect.Parameter.empty]
-    if all(values_of(record, "spacing")) or record["study"].get("coupling"):
+    coupled = all(values_of(record, "spacing")) or record["study"].get("coupling")
+    if coupled and is_built_in(record, key, "correlated"):
         found.pop(("correlated", "spacing"), None)  # The coupled antennas take its place.
     for (name, option), values in found.items():
-        label, unit = OPTIONS.get((name, option), (latex(f"{option} of {name}"), ""))
+        labels = OPTIONS if is_built_in(record, key, name) else {}
+        label, unit = labels.get((name, option), (latex(f"{option} of {name}"), ""))
         yield label, quantity(values, unit)
 
 
