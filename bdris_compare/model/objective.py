@@ -26,13 +26,14 @@ class Objective(NamedText, ABC):
         unit: That of the value.
         extra_streams: Further columns of W, after the users': a common stream, artificial noise,
             a sensing beam. In `link.sinr` and `link.rates` they are interference.
-        reads_slots: True if it tells a link's slots apart by their place, as a pilot tone.
+        reads_slots: True to be given all slots of a link at once, and False to be asked about each
+            alone. If it is None, the framework tests which is right.
     """
 
     maximise: bool = True
     unit: str = ""
     extra_streams: int = 0
-    reads_slots: ClassVar[bool] = False
+    reads_slots: ClassVar[bool | None] = None
 
     @abstractmethod
     def value(self, link: Link) -> Any:

@@ -15,8 +15,14 @@ from .objective import Objective, objectives
 from .problem import Problem
 
 
+class _OfMeans(Objective):
+    """An objective that reads only the link's means over its slots."""
+
+    reads_slots = True
+
+
 @like_an_enum_member
-class SumRate(Objective):
+class SumRate(_OfMeans):
     """Σ_k weight_k·rate_k."""
 
     fits_every_problem = True
@@ -30,7 +36,7 @@ class SumRate(Objective):
 
 
 @like_an_enum_member
-class ReceivedPower(Objective):
+class ReceivedPower(_OfMeans):
     """Σ_k weight_k·‖E_k W‖²."""
 
     fits_every_problem = True
@@ -48,7 +54,7 @@ class ReceivedPower(Objective):
 
 
 @like_an_enum_member
-class ChannelGain(Objective):
+class ChannelGain(_OfMeans):
     """‖E‖², whatever W is."""
 
     fits_every_problem = True
@@ -64,7 +70,7 @@ class ChannelGain(Objective):
         return np.ones(problem.users)
 
 
-class MinRate(Objective):
+class MinRate(_OfMeans):
     """The least of weight_k·rate_k."""
 
     unit, takes_weights = "bit/s/Hz", True
@@ -77,7 +83,7 @@ class MinRate(Objective):
             raise InputError("min-rate is always 0 with a weight of 0; give positive weights")
 
 
-class TransmitPower(Objective):
+class TransmitPower(_OfMeans):
     """‖W‖², as low as the SINRs of --min-sinr-db allow. It has no budget."""
 
     unit, shown_in_decibels, name_in_tables = "W", "dBm", "transmit power"
@@ -92,7 +98,7 @@ class TransmitPower(Objective):
 
 
 @dataclass(frozen=True)
-class EnergyEfficiency(Objective):
+class EnergyEfficiency(_OfMeans):
     """sum-rate / (‖W‖²/amplifier + static_w + component_w·components)."""
 
     unit, name_in_tables, takes_weights = "bit/s/Hz/W", "energy efficiency", True

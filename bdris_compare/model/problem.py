@@ -303,6 +303,13 @@ class Problem:
         return self.objective.row_scales(self).repeat(self.user_antennas)
 
     @property
+    def _structure(self) -> object:
+        """The system, the case and the sizes, as a key that is the same for every draw."""
+        sizes = self.cells, self.precoder_shape, self.reflective_users, self.user_antennas
+        links = tuple((name, link.shape) for name, link in self.links.items())
+        return type(self.system), repr(vars(self.system)), self.case, sizes, links
+
+    @property
     def demands(self) -> tuple[str, ...]:
         """The words that a solver's `understands` must have for it to be given this problem."""
         words = {

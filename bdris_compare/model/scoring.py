@@ -13,7 +13,7 @@ from .margins import MarginScales, floor_ratios, margins_of
 from .objective import Objective, finite_answer, require_repeatable
 from .objectives import CHANNEL_GAIN, RECEIVED_POWER, SUM_RATE, built_in_name
 from .problem import Problem
-from .slots import by_slot
+from .slots import by_slot, require_right_reading
 from .solution import Solution
 from .surface_system import SURFACE
 from .surfaces import realised, surface_blocks
@@ -109,6 +109,7 @@ def _judged(problem: Problem, link: Link) -> dict[str, Any]:
 
     objective = problem.objective
     values, margins = by_slot(problem, "value", link, ask), margins_of(problem, link, ask)
+    require_right_reading(problem, link)
     if not np.isfinite(margins).all():
         raise fault(problem.system, "margins", "is not finite for this design")
     if (margins < 0).any():

@@ -1,86 +1,191 @@
-"""Giving a link with slots to an objective that was written for a link without them.
+"""Giving a link with slots to an objective.
 
-Such an objective takes the axis of the slots for that of the users. So it fails, or its value
-changes with the order of the slots. It is then asked about each slot alone.
+There are two readings. The objective gets the whole link, or it is asked about each slot alone and
+its values are averaged. One that was written for a link without slots would take their axis for
+that of the users. So unless it declares `reads_slots`, it gets the whole link only if these facts
+hold for it:
+
+- Equal slots give the answer of one link without slots.
+- The order of the slots does not matter.
+- A slot without a share of the time adds nothing to the value.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
+from .arrays import Array
 from .beams import trial_links
 from .errors import InputError
 from .link import Link
-from .objective import answer, defined_answer
+from .objective import Objective, answer, defined_answer, fault
 from .problem import Problem
+from .slot_probes import equal_slots, reduces_the_slots, same_entries, selected, varied
 
-_verdicts: dict[object, bool] = {}
+Ask = Callable[[Objective, str, Link], Any]
+
+DECLARE = (
+    "set reads_slots = True if it is written for a link with slots, or reads_slots = False to "
+    "have it asked about each slot alone"
+)
 
 
-def by_slot(problem: Problem, method: str, link: Link, ask: Callable[..., Any] = answer) -> Any:
-    """The objective's `value` or `margins`: if need be, the mean value and every slot's margins."""
-    if not (link.slots and misreads_slots(problem)):
-        return ask(problem.objective, method, link)
-    each = np.stack([ask(problem.objective, method, link.slot(i)) for i in range(link.slots[0])])
+class Reading(Enum):
+    """How one method of an objective is given a link with slots."""
+
+    WHOLE = auto()
+    """It gets the whole link, by its declaration or because it fails on a link without slots."""
+
+    VERIFIED = auto()
+    """It gets the whole link, and the facts hold."""
+
+    COMBINES_THE_SLOTS = auto()
+    """It gets the whole link, whose first axis it reduces itself, as in `sinr.mean(axis=0)`."""
+
+    EACH_SLOT = auto()
+
+
+_readings: dict[object, Reading] = {}
+
+
+def by_slot(problem: Problem, method: str, link: Link, ask: Ask = answer) -> Any:
+    """Return the objective's `value` or `margins` in the reading that is right for it."""
+    if link.slots and reading_of(problem, method) is Reading.EACH_SLOT:
+        return _from_each_slot(problem.objective, method, link, ask)
+    return ask(problem.objective, method, link)
+
+
+def _from_each_slot(objective: Objective, method: str, link: Link, ask: Ask) -> Any:
+    """Return the mean of the slots' values, or the margins of every slot."""
+    answers = np.stack([ask(objective, method, link.slot(i)) for i in range(link.slots[0])])
     if method == "margins":
-        return each
-    return each.mean(axis=0) if link.shares is None else np.tensordot(link.shares, each, 1)
+        return answers
+    return answers.mean(axis=0) if link.shares is None else np.tensordot(link.shares, answers, 1)
 
 
-def misreads_slots(problem: Problem) -> bool:
-    objective, system = problem.objective, problem.system
-    if objective.fits_every_problem or getattr(objective, "reads_slots", False):
-        return False
-    key = (
-        type(objective),
-        repr(vars(objective)),
-        type(system),
-        repr(vars(system)),
-        problem.case,
-        problem.precoder_shape,
-    )
-    if key not in _verdicts:
-        _verdicts[key] = _misreads(problem)
-    return _verdicts[key]
+def as_asked(problem: Problem, method: str, link: Link) -> Link:
+    """Return a link such as the method will be given: this one, or its first slot."""
+    return link.slot(0) if link.slots and reading_of(problem, method) is Reading.EACH_SLOT else link
+
+
+def reading_of(problem: Problem, method: str) -> Reading:
+    """Return the reading for a problem whose links have slots."""
+    objective = problem.objective
+    if method == "margins" and type(objective).margins is Objective.margins:
+        return Reading.WHOLE
+    if objective.reads_slots is not None:
+        return Reading.WHOLE if objective.reads_slots else Reading.EACH_SLOT
+    key = method, type(objective), repr(vars(objective)), problem._structure
+    if key not in _readings:
+        _readings[key] = _examined(objective, method, list(_probes(problem)))
+    return _readings[key]
+
+
+def _probes(problem: Problem) -> Iterator[Link]:
+    """Yield links of low and of high SINR, so that a clipped objective is seldom flat on all."""
+    for link, gain in zip(trial_links(problem), (1, 30, 1000), strict=False):
+        yield varied(link)
+        yield varied(link, gain, zero_forcing=True)
+
+
+def _answer_or_none(objective: Objective, method: str, link: Link) -> Array | None:
+    try:
+        return defined_answer(objective, method, link)
+    except InputError:
+        return None
 
 
 @np.errstate(all="ignore")
-def _misreads(problem: Problem) -> bool:
-    def answers(link: Link) -> list[Any] | None:
-        """Sorted, since the entries may follow the order of the slots. None if it fails."""
-        with suppress(InputError):
-            found = (defined_answer(problem.objective, m, link) for m in ("value", "margins"))
-            return [np.zeros(0) if each is None else np.sort(each, axis=None) for each in found]
-        return None
+def _examined(objective: Objective, method: str, probes: list[Link]) -> Reading:
+    def ask(link: Link) -> Array | None:
+        return _answer_or_none(objective, method, link)
 
-    for link in trial_links(problem):
-        if not link.slots or answers(link.slot(0)) is None:
-            return False
-        # The slots are made to differ, and are then turned by one place.
-        gains, order = np.linspace(1, 0.5, link.slots[0]), np.roll(np.arange(link.slots[0]), 1)
-        noise = np.broadcast_to(link.noise, (*link.slots, problem.users)) - problem.noise
-        channel, precoder = (a * gains[:, None, None] for a in (link.channel, link.precoder))
-        shares = gains / gains.sum() if link.shares is not None else None
-        pair = [
-            Link(
-                problem,
-                channel[at],
-                precoder[at],
-                noise[at],
-                None if shares is None else shares[at],
+    def agree(first: Callable[[Link], Link], second: Callable[[Link], Link]) -> bool:
+        return all(same_entries(ask(first(link)), ask(second(link))) for link in probes)
+
+    if not (probes := [link for link in probes if ask(link.slot(0)) is not None]):
+        return Reading.WHOLE
+    if all(_facts_hold(objective, method, link) for link in probes):
+        return Reading.VERIFIED
+    combines_the_slots = (
+        (whole := ask(probes[0])) is not None
+        and not agree(lambda link: link.slot(0), equal_slots)
+        and agree(lambda link: equal_slots(link, 1), lambda link: equal_slots(link, 3))
+        and agree(lambda link: link, _turned)
+        and reduces_the_slots(ask, probes[0])
+    )
+    if not combines_the_slots:
+        return Reading.EACH_SLOT
+    if np.shape(whole) != np.shape(ask(probes[0].slot(0))):  # type: ignore[arg-type]
+        what = f"combines the first axis, which may be the users' or the slots'; {DECLARE}"
+        raise fault(objective, method, what)
+    return Reading.COMBINES_THE_SLOTS
+
+
+def _turned(link: Link) -> Link:
+    order = np.roll(np.arange(link.slots[0]), 1)
+    return selected(link, order, None if link.shares is None else link.shares[order])
+
+
+def _facts_hold(objective: Objective, method: str, link: Link) -> bool:
+    """Test them on a link whose slots differ. They say nothing where one slot has no answer."""
+    if _answer_or_none(objective, method, link.slot(0)) is None:
+        return True
+    pairs = [(link.slot(0), equal_slots(link)), (link, _turned(link))]
+    if link.shares is not None and method == "value":
+        slots = np.arange(link.slots[0])
+        pairs.append((link.slot(0), selected(link, slots, 1.0 * (slots == 0))))
+    return all(
+        same_entries(*(_answer_or_none(objective, method, each) for each in pair)) for pair in pairs
+    )
+
+
+def require_right_reading(problem: Problem, link: Link) -> None:
+    """Test the facts again near a design that is scored, since a clip may have hidden a fault."""
+    for method in ("value", "margins") if link.slots else ():
+        verified = reading_of(problem, method) is Reading.VERIFIED
+        if verified and not _facts_hold(problem.objective, method, varied(link)):
+            what = f"gives equal slots another answer than one slot, for this design; {DECLARE}"
+            raise fault(problem.objective, method, what)
+
+
+@np.errstate(all="ignore")
+def readings_in_words(problem: Problem) -> Iterator[str]:
+    """Say which reading an undeclared objective gets, wherever the other one would differ."""
+    objective, name = problem.objective, str(problem.objective)
+    if objective.reads_slots is not None or (link := next(trial_links(problem))).slots <= (1,):
+        return
+    for method in ("value", "margins"):
+        reading = reading_of(problem, method)
+        if reading is Reading.EACH_SLOT:
+            weights = "" if link.shares is None else ", weighted by their shares"
+            yield (
+                f"The value of {name} is taken in each slot alone, and averaged{weights}."
+                if method == "value"
+                else f"The margins of {name} must hold in each slot alone."
+            ) + " With reads_slots = True, it would get all slots at once."
+        elif reading is Reading.COMBINES_THE_SLOTS:
+            yield (
+                f"Warning: {name}.{method} combines the first axis itself, so it gets all slots at "
+                "once. If it means the users by that axis, the result is wrong; set reads_slots = "
+                "False. If it means the slots, set reads_slots = True."
             )
-            for at in (np.sort(order), order)
-        ]
-        for each in pair:
-            each.variables = link.variables
-        first, second = map(answers, pair)
-        if first is None or second is None:
-            return True
-        if not all(
-            a.shape == b.shape and np.allclose(a, b, 1e-9, 0)
-            for a, b in zip(first, second, strict=True)
-        ):
+        elif reading is Reading.VERIFIED and _readings_differ(problem, method):
+            yield (
+                f"{name}.{method} gets all slots at once, so its rates and transmit power are "
+                "means over the slots. With reads_slots = False, it would get each slot alone."
+            )
+
+
+def _readings_differ(problem: Problem, method: str) -> bool:
+    for link in _probes(problem):
+        try:
+            whole = answer(problem.objective, method, link)
+            apart = _from_each_slot(problem.objective, method, link, answer)
+        except InputError:
+            continue
+        if np.isfinite(np.append(whole, apart)).all() and not same_entries(whole, apart):
             return True
     return False

@@ -18,7 +18,7 @@ from ...model.objective import defined_answer, finite_answer, require_repeatable
 from ...model.objectives import built_in_name
 from ...model.problem import Problem
 from ...model.scoring import evaluate
-from ...model.slots import misreads_slots
+from ...model.slots import as_asked, readings_in_words
 from ...model.solution import Solution
 from ...optim.convention_checks import CONVENTIONS, DRAWS, FACTOR, is_telling, other_readings
 from ..settings.scenario import Scenario
@@ -38,11 +38,17 @@ def examine(setup: Setup) -> None:
     for point in (point for point in setup.points if point.has_system):
         require_valid_system(setup, point)
     if not all(point.has_plain_objective for point in setup.points):
-        require_valid_objectives(
-            setup.problem(point, case, 0)
-            for point in setup.points
-            for case in {case.mode: case for case in setup.cases(point)}.values()
-        )
+        require_valid_objectives(_one_problem_for_each_mode(setup, setup.points))
+        with_systems = [point for point in setup.points if point.has_system]
+        for problem in _one_problem_for_each_mode(setup, with_systems):
+            for sentence in readings_in_words(problem):
+                setup.add_caveat(sentence)
+
+
+def _one_problem_for_each_mode(setup: Setup, points: list[Scenario]) -> Iterator[Problem]:
+    for point in points:
+        for case in {case.mode: case for case in setup.cases(point)}.values():
+            yield setup.problem(point, case, 0)
 
 
 def _about_draws(setup: Setup, point: Scenario) -> Iterator[tuple[str, str]]:
@@ -100,12 +106,9 @@ def require_valid_objectives(problems: Iterable[Problem]) -> None:
         raise InputError("the sweep changes the objective's unit or direction; run each apart")
 
 
-def _single_links(problem: Problem) -> list[Link]:
-    """Of one slot each, if that is what the objective will be given."""
-    return [
-        link.slot(0) if link.slots and misreads_slots(problem) else link
-        for link in trial_links(problem)
-    ]
+def _links_for(problem: Problem, method: str) -> list[Link]:
+    """Return trial links of one slot each, if that is what the method will be given."""
+    return [as_asked(problem, method, link) for link in trial_links(problem)]
 
 
 def counts_components(problem: Problem) -> bool:
@@ -125,8 +128,8 @@ def counts_components(problem: Problem) -> bool:
                 defined_answer(problem.objective, method, link),  # type: ignore[arg-type]
                 defined_answer(problem.objective, method, with_more(link)),  # type: ignore[arg-type]
             )
-            for link in _single_links(problem)
             for method in ("value", "margins")
+            for link in _links_for(problem, method)
         )
 
 
@@ -141,8 +144,8 @@ def require_valid_objective(problem: Problem) -> None:
                 "maximise = True or False"
             )
     with np.errstate(all="ignore"):
-        links = _single_links(problem)
         for method in ("value", "margins"):
+            links = _links_for(problem, method)
             firsts = [defined_answer(objective, method, link) for link in links]
             seconds = [defined_answer(objective, method, link) for link in links]
             if not (defined := [found for found in firsts + seconds if found is not None]):

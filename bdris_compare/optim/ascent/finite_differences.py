@@ -74,9 +74,11 @@ def _survey(problem: Problem) -> tuple[tuple[str, ...], dict[str, tuple[int, ...
 class PartialLink:
     """A link that has only what the objective reads, each part of it free of the others."""
 
+    slots, shares = (), None
+
     def __init__(self, problem: Problem, parts: dict[str, Any]) -> None:
         self.__dict__ = parts
-        self.problem = problem
+        self.problem, self.noise = problem, problem.noise
 
     @cached_property
     def sinr(self) -> Array:

@@ -37,6 +37,7 @@ QUICK, THOROUGH = Effort(8, 1e-4, 100, 1), Effort(24, 1e-7, 300, 1e3)
 class ServeOne(Objective):
     """One user's rate, less what all the others together hear of its stream."""
 
+    reads_slots = False
     user: int
     leakage_weight: float
     extra_streams: int
@@ -52,6 +53,7 @@ class ServeOne(Objective):
 class NullOne(Objective):
     """The rates of the other users, less what this one hears of each of their streams."""
 
+    reads_slots = False
     user: int
     leakage_weight: float
     extra_streams: int
@@ -65,6 +67,7 @@ class NullOne(Objective):
 class IsolateOne(Objective):
     """What one user receives, against the most that the others could receive of any beam."""
 
+    reads_slots = False
     user: int
     leakage_weight: float
     extra_streams: int

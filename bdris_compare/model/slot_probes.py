@@ -1,0 +1,86 @@
+"""Links with chosen slots, on which `slots` tests how an objective reads them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, complex_normal
+from .link import Link
+
+
+def _like(link: Link, channel: Array, precoder: Array, noise: Array, shares: Array | None) -> Link:
+    """Return a link of the same design. `noise` is the whole noise of each slot and user."""
+    least = noise.min(axis=0)
+    other = Link(link.problem._with(noise=least), channel, precoder, noise - least, shares)
+    other.variables = link.variables
+    return other
+
+
+def _noise(link: Link) -> Array:
+    return np.broadcast_to(link.noise, (*link.slots, link.problem.users))
+
+
+def selected(link: Link, slots: Array, shares: Array | None) -> Link:
+    """Return the link with these of its slots, in this order."""
+    return _like(link, link.channel[slots], link.precoder[slots], _noise(link)[slots], shares)
+
+
+def equal_slots(link: Link, count: int | None = None) -> Link:
+    """Return the link with its first slot in every place, or in `count` places."""
+    count = count or link.slots[0]
+    shares = None if link.shares is None else np.full(count, 1 / count)
+    return selected(link, np.zeros(count, int), shares)
+
+
+def varied(link: Link, gain: float = 1, zero_forcing: bool = False) -> Link:
+    """Return a link near this one whose slots all differ, also in their shares."""
+    rng, levels = np.random.default_rng(0), np.linspace(1, 0.5, link.slots[0])
+    channel, precoder = np.nan_to_num(link.channel), np.nan_to_num(link.precoder)
+    if zero_forcing:
+        beams = np.zeros(precoder.shape, complex)
+        beams[..., : channel.shape[1]] = np.linalg.pinv(channel)
+        precoder = 0.01 * precoder + beams * np.linalg.norm(precoder) / (np.linalg.norm(beams) or 1)
+    channel, precoder = (
+        array * levels[:, None, None] * (1 + 0.01 * complex_normal(rng, *array.shape))
+        for array in (gain * channel, precoder)
+    )
+    shares = None if link.shares is None else levels / levels.sum()
+    return _like(link, channel, precoder, _noise(link), shares)
+
+
+def same_entries(first: Array | None, second: Array | None) -> bool:
+    """Return whether two answers hold the same numbers, however often and in whatever order."""
+    if first is None or second is None:
+        return first is second
+    return _is_among(first.ravel(), second.ravel()) and _is_among(second.ravel(), first.ravel())
+
+
+def _is_among(numbers: Array, others: Array) -> bool:
+    ordered = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    above = np.searchsorted(ordered, numbers)
+    distances = np.minimum(ordered[above] - numbers, numbers - ordered[above - 1])
+    return bool((distances <= 1e-6 * abs(numbers) + 1e-12 * abs(numbers).max(initial=0)).all())
+
+
+def reduces_the_slots(ask: Callable[[Link], object], link: Link) -> bool:
+    """Return whether an objective sums, averages or compares along the slots' axis alone."""
+    count, reductions = max(*link.channel.shape[1:], *link.precoder.shape[1:]) + 1, []
+
+    class Watched(np.ndarray):
+        def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+            if method == "reduce" and self.ndim > 1 and len(self) == count:
+                reductions.append(keywords.get("axis", 0) in (0, -self.ndim))
+            if "out" in keywords:
+                keywords["out"] = tuple(map(np.asarray, keywords["out"]))
+            result = getattr(ufunc, method)(*map(np.asarray, inputs), **keywords)
+            return result.view(Watched) if isinstance(result, np.ndarray) else result
+
+    link = equal_slots(link, count)
+    names = ["channel", "precoder", "powers"] + ["sinr"] * (link.problem.user_antennas == 1)
+    # The means are computed first, since the link's own averaging is not the objective's.
+    for name in (*names, "rates", "transmit_power", "received_power", "channel_gain"):
+        getattr(link, name)
+    vars(link).update({name: getattr(link, name).view(Watched) for name in names})
+    ask(link)
+    return any(reductions)
