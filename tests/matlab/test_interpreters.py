@@ -105,13 +105,13 @@ def test_a_start_up_script_runs_once_and_its_toolbox_is_part_of_the_code(capfd):
     Path("cvx").mkdir()
     Path("cvx/cvx_startup.m").write_text(
         "clear all; global cvx_state; cvx_state = 7; here = fileparts(mfilename('fullpath'));\n"
-        "addpath([here '/lib']); f = fopen([here '/starts.log'], 'a'); fputs(f, 'x'); fclose(f);\n"
+        "addpath([here '/fns']); f = fopen([here '/starts.log'], 'a'); fputs(f, 'x'); fclose(f);\n"
     )
     twist = "global cvx_state; assert(cvx_state, 7); cvx_state = 8; W = W * share();"
     settings = MINE | {"plugins": function(twist, "code/mine"), "out": "out"}
     rates = []
     for share in (0.9, 0.1, 0.1):
-        helper("cvx/lib/share.m", share)
+        helper("cvx/fns/share.m", share)
         rates.append(run_study(matlab_startup="cvx/cvx_startup.m", **settings)["sum_rate"][1])
     assert rates[2] == rates[1] < rates[0] / 2
     assert ("2 reused" in capfd.readouterr().err, Path("cvx/starts.log").read_text()) == (
