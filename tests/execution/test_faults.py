@@ -142,10 +142,15 @@ def test_the_solvers_own_children_end_with_it(monkeypatch, options, ending, stat
         until(lambda: not alive([child]), 20)
 
 
+def heed_ctrl_c():
+    """A shell's background job ignores it, and would pass that on to its children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_leaves_no_worker_and_goes_on_to_the_same_rows(blow):
     arguments = ["table", "--plugin", plugin(mine=GATED), *flags(jobs=2, out="out", **LONG)]
-    with started(*COMMAND, *arguments) as process:
+    with started(*COMMAND, *arguments, preexec_fn=heed_ctrl_c) as process:
         until(lambda: len(list(Path().glob("stuck-*"))) == 2 and len(load_results("out")) >= 8)
         with pytest.raises(InputError, match="in use by another run"):
             run_study(out="out", **TINY)
