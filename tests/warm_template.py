@@ -1,5 +1,6 @@
 """What the process from which the tests' workers are forked does first."""
 
+import gc
 import io
 
 import cvxpy  # noqa: F401
@@ -15,3 +16,6 @@ from bdris_compare.report.figures import canvas
 for name in ("joint-lbfgs", "manifold-cg", "golden-section"):
     bc.solve(bc.Scenario(cells=2).problem("hybrid", "single"), name)
 canvas.Canvas(1).figure.add_subplot().figure.savefig(io.BytesIO(), format="pdf")
+
+# loky collects garbage in each new worker, which would copy all the memory that the fork shares.
+gc.freeze()
