@@ -80,3 +80,9 @@ def warm_workers(request):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(loky, "ProcessPoolExecutor", warm_workers.pool)
         yield
+
+
+@pytest.fixture
+def real_workers(monkeypatch):
+    """Start each of this test's workers as a new interpreter, as a user's are started."""
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", loky.process_executor.ProcessPoolExecutor)

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from support import COMMAND, TINY, command, flags, needs_octave, numbers, plugin, until
+from support import COMMAND, TINY, command, flags, in_process, needs_octave, numbers, plugin, until
 
 from bdris_compare import InputError, format_table, load_results, run_study
 from bdris_compare.execution.machine import usable_cores
@@ -31,7 +31,6 @@ if len(Path('calls').read_text().split()) > 12 and not Path('open').exists():
     {HOLD_THE_LOCK}"""
 BULKY = "return Solution(w, phi_r, phi_t, history=np.ones(300))"
 LONG = {**TINY, "trials": 40, "solvers": "mine"}
-REAL_WORKERS = True
 
 
 def on_trial(trial, action):
@@ -87,6 +86,7 @@ def test_a_hang_crash_exit_or_memory_hog_costs_one_row():
     assert Path("out/tracebacks.txt").read_text().count('plugin.py", line') >= 2
 
 
+@pytest.mark.usefixtures("real_workers")
 def test_a_crash_in_the_warm_up_costs_no_row():
     file = plugin(mine="if problem.cells < 32: os._exit(1)")
     frame = run_study(plugins=file, solvers="mine", **TINY | {"cells": 32})
@@ -131,6 +131,7 @@ def test_compiling_is_announced_done_once_and_costs_neither_time_nor_a_digit(tmp
         (", start_new_session=True", "os._exit(1)", "error"),
     ],
 )
+@pytest.mark.usefixtures("real_workers")
 def test_the_solvers_own_children_end_with_it(monkeypatch, options, ending, status):
     monkeypatch.delattr(os, "killpg")  # As on Windows.
     twist = f"import subprocess; child = subprocess.Popen(['sleep', '600']{options})"
@@ -148,7 +149,7 @@ def heed_ctrl_c():
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_an_interrupted_run_leaves_no_worker_and_goes_on_to_the_same_rows(blow):
+def test_an_interrupted_run_leaves_no_worker_and_goes_on_to_the_same_rows(capfd, blow):
     arguments = ["table", "--plugin", plugin(mine=GATED), *flags(jobs=2, out="out", **LONG)]
     with started(*COMMAND, *arguments, preexec_fn=heed_ctrl_c) as process:
         until(lambda: len(list(Path().glob("stuck-*"))) == 2 and len(load_results("out")) >= 8)
@@ -166,11 +167,11 @@ def test_an_interrupted_run_leaves_no_worker_and_goes_on_to_the_same_rows(blow):
         assert "Traceback" not in err
         assert len(pd.read_csv("out/results.csv")) == kept
     Path("open").touch()
-    assert f"({kept} reused, {40 - kept} new)" in command(*arguments).stderr
+    assert f"({kept} reused, {40 - kept} new)" in in_process(capfd, *arguments)[2]
     assert numbers(load_results("out")).equals(numbers(run_study(plugins="plugin.py", **LONG)))
 
 
-def test_a_full_disk_gets_one_line_and_loses_nothing():
+def test_a_full_disk_gets_one_line_and_loses_nothing(capfd):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
@@ -179,7 +180,7 @@ def test_a_full_disk_gets_one_line_and_loses_nothing():
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert "disk" in done.stderr
     assert 0 < len(load_results("out")) < 40
-    assert command(*arguments).returncode == 0
+    assert in_process(capfd, *arguments)[0] == 0
     assert numbers(load_results("out")).equals(numbers(run_study(plugins="plugin.py", **LONG)))
 
 
