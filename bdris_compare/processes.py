@@ -26,8 +26,8 @@ THREAD_SETTINGS = {
         "NUMBA_NUM",
         "NUMEXPR_NUM",
     )
-}
-"""The environment of every worker, so that each solver is timed on one thread."""
+} | {"NPROC": "1", "PJRT_NPROC": "1"}
+"""The environment of every worker, so that each solver is timed on one thread. JAX reads NPROC."""
 
 
 FAMILY = "BDRIS_COMPARE_WORKER"

@@ -1,10 +1,8 @@
 """Replaying a tape in JAX, which compiles it with its gradient, for the eight lanes at once."""
 
 import functools
-import importlib.util
 import math
 import operator
-import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -12,44 +10,17 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.cache import cache_folder
-from ...model.errors import Fatal
 from ..kernels.compilation import compilations
 from ..kernels.lanes import LANES
+from .compiler import compiled_for, import_jax, on_the_cpu
 from .tape import Constant, Result, Tape, Untraceable, assigned, block_diagonal, nested
 
-INSTALL = (
-    'gradients for this study need JAX; in the project\'s folder run: pip install ".[systems]"'
-)
-
-CACHE_BYTES, SMALL, KEPT = 200 * 2**20, 64, 24
-"""The size of the cache on disk; that of constants that travel together; and programs in memory."""
+SMALL, KEPT = 64, 24
+"""The size of the constants that travel together, and the number of programs kept in memory."""
 
 SMALL_PRODUCT = 600
 
 _programs: dict[str, Any] = {}
-
-
-def has_jax() -> bool:
-    return importlib.util.find_spec("jax") is not None
-
-
-@functools.cache
-def _jax() -> Any:
-    if not has_jax():
-        raise Fatal(INSTALL)
-    os.environ.setdefault("JAX_PLATFORMS", "cpu")
-    flags = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
-    os.environ.setdefault("XLA_FLAGS", flags)
-    os.environ.setdefault("NPROC", "1")
-    import jax
-
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
-    if not jax.config.jax_compilation_cache_dir and (folder := cache_folder("bdris-jax")):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-        jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
-    return jax
 
 
 class Replay:
@@ -71,20 +42,20 @@ class Replay:
         if key not in _programs:
             compilations.count += 1
             # A time limit is paused for as long as that lock is held.
-            with global_compiler_lock, _jax().enable_x64(True), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # A damaged cache costs only time.
+            with global_compiler_lock, on_the_cpu(), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
                 lane = functools.partial(_lane, tape, entries, size, weigh)
-                lanes = _jax().jit(_jax().vmap(lane, (1, None), 1))
-                _programs[key] = lanes.lower(np.zeros((size + extra, LANES)), constants).compile()
+                lanes = import_jax().vmap(lane, (1, None), 1)
+                _programs[key] = compiled_for(lanes, np.zeros((size + extra, LANES)), constants)
             while len(_programs) > KEPT:
                 del _programs[next(iter(_programs))]
         self.program = _programs[key]
-        with _jax().enable_x64(True):
-            self.constants = _jax().device_put(constants)
+        with on_the_cpu():
+            self.constants = import_jax().device_put(constants)
 
     def __call__(self, given: Array) -> tuple[Array, Array, Array]:
         """From the variables above the extra numbers: the gradient, the merit and the entries."""
-        with _jax().enable_x64(True):
+        with import_jax().enable_x64(True):
             found = np.asarray(self.program(given, self.constants))
         if count := len(self.tape.branches):
             for (_, answer, line), lanes in zip(self.tape.branches, found[-count:], strict=True):
@@ -94,7 +65,7 @@ class Replay:
 
 
 def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed: Any) -> Any:
-    jax = _jax()
+    jax = import_jax()
     constants, large, place = [], iter(packed[1:]), 1
     for like in tape.constants:
         if like.size > SMALL:
@@ -129,7 +100,7 @@ def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed
 
 
 def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
-    jax, name = _jax(), function.__name__
+    jax, name = import_jax(), function.__name__
     jnp = jax.numpy
     if function is operator.getitem:
         return arguments[0][_index(arguments[1])]
@@ -173,5 +144,5 @@ def _is_small(left: Any, right: Any) -> bool:
 def _index(index: Any) -> Any:
     if not isinstance(index, list):
         return index
-    is_traced = any(isinstance(each, _jax().Array) for each in index)
-    return _jax().numpy.asarray(index) if is_traced else np.array(index)
+    is_traced = any(isinstance(each, import_jax().Array) for each in index)
+    return import_jax().numpy.asarray(index) if is_traced else np.array(index)

@@ -17,8 +17,8 @@ from ...model.system import checked_values, sets_of
 from ..ascent import multistart
 from ..ascent.finite_differences import FiniteDifferences, inputs_of
 from ..ascent.multistart import PRECODER_ITERATIONS, PRECODER_TOLERANCE
+from .compiler import has_jax
 from .layout import Part, free
-from .replay import has_jax
 from .search import SystemSearch
 from .tape import Untraceable
 
