@@ -33,7 +33,7 @@ from ..optim import convex
 from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..optim.systems.routes import with_best_precoder
-from ..optim.systems.search import UNTRACED
+from ..optim.systems.search import slow_gradient_warning
 from .tracking import state
 
 Row = dict[str, Any]
@@ -116,20 +116,13 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
             solution = copy.deepcopy(solution)
             state.restore()
         row = {"runtime_s": seconds, **judged_row(job, problem, solution, problem)}
-        row["warning"] = untraced_warning(solution)
+        row["warning"] = slow_gradient_warning(solution)
         row["ignored"] = " and ".join(ignored_by(solver, problem)) or None
         if row["status"] not in FAILURES:
             row |= hint_columns(job, solver, as_posed(solver, problem), solution)
     except BaseException as error:  # sys.exit in a solver costs a row like any other failure.
         row = error_row(error)
     return row if solver is None else {**row, **solver.interpreter_columns}
-
-
-def untraced_warning(solution: Solution) -> str | None:
-    names = solution.diagnostics if isinstance(getattr(solution, "diagnostics", None), dict) else ()
-    lines = [name.removeprefix(UNTRACED) for name in map(str, names) if name.startswith(UNTRACED)]
-    advice = "could not be traced, so it took differences, which are far slower, from fewer starts"
-    return f"{lines[0]} {advice}" if lines else None
 
 
 def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -> Row:

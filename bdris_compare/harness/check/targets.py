@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...execution.job import untraced_warning
 from ...experiment.draws.sanity_checks import require_valid_objectives, snr_db
 from ...experiment.settings.scenario import Scenario
 from ...experiment.settings.setup import resolve
@@ -23,6 +22,7 @@ from ...model.solution import Solution
 from ...model.solver import solvers
 from ...model.system import sets_of
 from ...optim.ascent.finite_differences import inputs_of
+from ...optim.systems.search import slow_gradient_warning
 from ...plugins.files import Plugin, load_as_channel_model
 from ...plugins.registry import CATALOGUES, Entry, discover, solver_class
 from ..preparation import make_setup
@@ -117,7 +117,7 @@ def check_system(choice: str, given: Mapping[str, Any]) -> list[Finding]:
     detail = f"finite and repeatable; its variables are {listing(sets_of(problem), 'and')}"
     sound = Finding("sound", "pass", detail, "")
     design = solve(problem, "joint-lbfgs[starts=1,max_iterations=2]")
-    if slow := untraced_warning(design):
+    if slow := slow_gradient_warning(design):
         advice = "Write that line with NumPy's functions, and with np.where in place of an if."
         return [sound, Finding("traced", "warn", slow, advice)]
     return [

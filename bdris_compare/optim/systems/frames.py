@@ -6,8 +6,8 @@ from ...model.arrays import Array, complex_normal
 from ..ascent.goals import Variables
 from ..ascent.stiefel_surface import column_size, orthonormalise, project
 from ..kernels.compilation import compiled
-from ..kernels.lanes import complexes, packs, real, reals, spread
-from .layout import Part
+from ..kernels.lanes import LANES, complexes, packs, real, reals, spread
+from .layout import Layout, Part
 
 
 class Frames:
@@ -45,6 +45,14 @@ class Frames:
             own = rows[:, part.rows.start - self.first : part.rows.stop - self.first]
             own[:, ::2], own[:, 1::2] = 0.2 * own[:, ::2], 1
         return rows
+
+
+def retracted(layout: Layout, points: Array) -> Array:
+    """Return the points, one in each lane, with every frame brought back onto its manifold."""
+    points = points.copy()
+    for part in layout.powers + layout.others:
+        _retract(points[part.rows].reshape(*part.set.frame, 2, LANES))
+    return points
 
 
 @compiled

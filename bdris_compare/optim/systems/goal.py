@@ -15,7 +15,7 @@ from ..ascent.goals import Goal, Variables
 from ..ascent.lagrangian import Multipliers
 from ..ascent.streams import IDLE, neighbouring_sets, served_sets
 from ..kernels.lanes import LANES
-from .frames import Frames
+from .frames import Frames, retracted
 from .gradients import Compiled, Differences
 from .layout import Layout, Part
 
@@ -55,11 +55,7 @@ class SystemGoal(Goal):
     def _probes(self) -> Array:
         points = np.random.default_rng(0).standard_normal((self.layout.size, LANES))
         points[: self.powers.first] = BACKED_OFF
-        variables = Variables(points, points, points)
-        for frames in (self.powers, self.surface):
-            frames.attach(variables.part(frames.first, frames.size))
-            frames.forward()
-        return points
+        return retracted(self.layout, points)
 
     @property
     def is_flat(self) -> bool:

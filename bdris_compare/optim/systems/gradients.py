@@ -12,6 +12,7 @@ from ...model.objective import Undefined
 from ...model.problem import Links, Problem
 from ..ascent.lagrangian import SPARE, Multipliers, augmented
 from ..kernels.lanes import LANES
+from .derivative_check import derivatives_agree
 from .layout import Layout, entries_of
 from .replay import Replay
 from .stand_ins import standing_in
@@ -46,20 +47,28 @@ class Differences:
         return np.array([self.at(point) for point in points.T]).T
 
     def ascent(self, points: Array, given: Multipliers | None, lanes: Array) -> tuple[Array, Array]:
-        """The gradient and the merit, in these lanes. Without multipliers, that is the value."""
+        """Return the gradient and the merit in these lanes. Without multipliers it is the value."""
         entries, gradient = self.entries(points), np.zeros_like(points)
         merit, slopes = augmented(given, entries) if given else (entries[0], np.ones_like(entries))
         for lane in lanes:
-            for row in range(len(points)):
-                moved = points[:, lane].copy()
-                # Inwards, so that an Interval stays between its ends.
-                moved[row] += (step := -STEP if moved[row] > 0 else STEP)
-                gradient[row, lane] = (self.at(moved) - entries[:, lane]) @ slopes[:, lane] / step
+            point = points[:, lane]
+            # Inwards, so that an Interval stays between its ends.
+            steps = np.where(point > 0, -STEP, STEP)
+            for rows in np.array_split(np.arange(len(point)), -(-len(point) // LANES)):
+                moved = [point + steps[row] * self.layout.direction(point, row) for row in rows]
+                changes = self.entries(np.array(moved).T) - entries[:, lane, None]
+                gradient[rows, lane] = slopes[:, lane] @ changes / steps[rows]
         return gradient, merit
 
 
 class Compiled(Differences):
-    """Raises Untraceable unless its values agree with NumPy's on the `probes`."""
+    """It calls the compiled code, and raises Untraceable unless that gives NumPy's values.
+
+    Attributes:
+        has_derivatives: Whether JAX's derivatives have agreed with the values so far. If not, it
+            takes differences of the compiled values.
+        sizes: The largest modulus of each entry on the probes.
+    """
 
     def __init__(self, problem: Problem, layout: Layout, probes: Array, plain: bool) -> None:
         super().__init__(problem, layout, probes)
@@ -70,32 +79,60 @@ class Compiled(Differences):
         self.replay = Replay(tape, result, layout.size, self._weigh, extra)
         self.given = np.ones((layout.size + extra, LANES))
         self.multipliers: Multipliers | None = None
-        self.given[: layout.size] = probes
-        gradient, _, found = self.replay(self.given)
-        self.require_agreement(found[:, :2], expected)
-        defined = np.isfinite(found).all(axis=0)
-        if defined.any() and not np.isfinite(gradient[:, defined]).all(axis=0).any():
-            raise Untraceable("")
+        entries = self.entries(probes)
+        self.sizes = np.where(np.isfinite(entries), abs(entries), 0).max(axis=1, keepdims=True)
+        self._require_agreement(entries[:, :2], expected)
+        self.has_derivatives = derivatives_agree(self, layout, probes)
 
-    def require_agreement(self, found: Array, expected: Array) -> None:
+    def verify_at(self, point: Array) -> None:
+        """Check the values and the derivatives again, at the point where a search has ended."""
+        values = slice(self.values)
+        self._require_agreement(self.entries(point[:, None])[values], self.at(point)[values, None])
+        points = np.tile(point[:, None], LANES)
+        self.has_derivatives = self.has_derivatives and derivatives_agree(self, self.layout, points)
+
+    def _require_agreement(self, compiled: Array, expected: Array) -> None:
         defined = np.isfinite(expected).all(axis=0)
         slack = 1e-6 * abs(expected[:, defined]).max(axis=1, keepdims=True, initial=0)
-        if not (abs(found - expected)[:, defined] <= slack).all():
+        slack += 1e-9 * self.sizes[: len(slack)]  # A value that reaches 0 is only rounding.
+        if not (abs(compiled - expected)[:, defined] <= slack).all():
             raise Untraceable("")
 
     def entries(self, points: Array) -> Array:
-        self.given[: len(points)] = points
-        return self.replay(self.given)[2]
+        count = points.shape[1]
+        self.given[: len(points)] = (
+            points if count == LANES else points[:, np.arange(LANES) % count]
+        )
+        return self.replay(self.given)[2][:, :count]
+
+    def weighted_gradient(self, points: Array, weights: Array) -> Array:
+        """Return JAX's gradient of a weighted sum of the entries."""
+        given = np.ones_like(self.given)
+        given[: len(points)] = points
+        if len(given) == len(points):
+            return self.replay(given)[0] * weights
+        given[len(points) :][: self.count], given[-1] = weights, 0
+        return self.replay(given)[0]
 
     def ascent(self, points: Array, given: Multipliers | None, lanes: Array) -> tuple[Array, Array]:
+        if not self.has_derivatives:
+            return super().ascent(points, given, lanes)
         self.given[: len(points)] = points
         if given and given is not self.multipliers:
             self.multipliers = given
             self.given[len(points) :] = np.vstack(list(vars(given).values()))
-        return self.replay(self.given)[:2]
+        gradient, merit, _ = self.replay(self.given)
+        if np.isfinite(gradient.sum()):
+            return gradient, merit
+        # A design with a value must not pass for a forbidden one, for want of a derivative.
+        lacking = lanes[(np.isfinite(merit) & ~np.isfinite(gradient.sum(axis=0)))[lanes]]
+        if len(lacking):
+            gradient = gradient.copy()
+            gradient[:, lacking] = super().ascent(points, given, lacking)[0][:, lacking]
+        return gradient, merit
 
     def _weigh(self, jnp: Any, entries: Any, numbers: Any) -> tuple[Any, Any]:
-        """`lagrangian.augmented`, for one lane in JAX."""
+        """Compute `lagrangian.augmented` for one lane. With a stiffness of 0, only weigh."""
         if not len(numbers):
             return entries[0], jnp.ones(1)
         weights, prices, scales = jnp.split(numbers[:-3], [self.values, self.count])
@@ -107,6 +144,7 @@ class Compiled(Differences):
         costs = jnp.maximum(0, prices - stiffness * (jnp.arcsinh(margins / scales) - SPARE))
         penalty = jnp.sum((shares - weights) ** 2) - jnp.sum(costs**2 - prices**2)
         slopes = jnp.concatenate([shares / unit, costs / jnp.hypot(scales, margins)])
+        slopes = jnp.where(stiffness > 0, slopes, numbers[: self.count])
         return 1 + shares @ values + penalty / (2 * stiffness), slopes
 
 

@@ -68,6 +68,27 @@ class Layout:
     def values(self, point: Any) -> Values:
         return mapped(lambda part: part.value(point), self.tree)
 
+    def direction(self, point: Array, row: int) -> Array:
+        """Return the direction in which to take the difference for one row of the gradient.
+
+        A matrix may only turn or shrink as a whole. Code such as a spectral norm has a kink in
+        the other directions, though it is smooth on the set itself.
+        """
+        direction = np.zeros(self.size)
+        direction[row] = 1
+        for part in self.others:
+            width = part.set.frame[2]
+            if width > 1 and part.rows.start <= row < part.rows.stop:
+                frames = point[part.rows].copy().view(complex).reshape(part.set.frame)
+                change = direction[part.rows].view(complex).reshape(part.set.frame)
+                inner = frames.conj().swapaxes(1, 2) @ change
+                stretch = (inner + inner.conj().swapaxes(1, 2)) / 2
+                stretch -= (
+                    np.trace(stretch, axis1=1, axis2=2)[:, None, None] / width * np.eye(width)
+                )
+                change -= frames @ stretch
+        return direction
+
     def design(self, point: Array) -> Values:
         """With each Binary at exactly 0 or 1."""
 

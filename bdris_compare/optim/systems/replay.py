@@ -13,12 +13,20 @@ from ...model.arrays import Array
 from ..kernels.compilation import compilations
 from ..kernels.lanes import LANES
 from .compiler import compiled_for, import_jax, on_the_cpu
-from .tape import Constant, Result, Tape, Untraceable, assigned, block_diagonal, nested
+from .tape import Constant, Result, Step, Tape, Untraceable, assigned, block_diagonal, nested
 
 SMALL, KEPT = 64, 24
 """The size of the constants that travel together, and the number of programs kept in memory."""
 
 SMALL_PRODUCT = 600
+
+FINITE_DERIVATIVE = (
+    *("add", "subtract", "multiply", "negative", "square", "absolute", "conjugate", "real", "imag"),
+    *("matmul", "dot", "einsum", "sum", "mean", "where", "maximum", "minimum", "exp", "cos", "sin"),
+    *("getitem", "assigned", "reshape", "ravel", "transpose", "swapaxes", "copy", "array"),
+    *("block_diagonal", "diag", "diagonal", "concatenate", "stack"),
+)
+"""The common functions that need no guard, which would only cost time."""
 
 _programs: dict[str, Any] = {}
 
@@ -82,8 +90,12 @@ def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed
                 return constants[item.place]
             return results[item.step] if isinstance(item, Result) else item
 
+        def guarded(item: Any) -> Any:
+            return _with_finite_gradient(filled(item)) if isinstance(item, Result) else filled(item)
+
         for step in tape.steps[1:]:
-            arguments, keywords = nested(filled, (step.arguments, step.keywords))
+            fill = filled if _has_finite_derivative(step) else guarded
+            arguments, keywords = nested(fill, (step.arguments, step.keywords))
             try:
                 results.append(_in_jax(step.function, arguments, keywords))
             except Exception:
@@ -97,6 +109,29 @@ def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed
         return jax.numpy.concatenate([pull_back(slopes)[0], merit[None], found, *answers])
     except Exception:  # A function without a derivative.
         raise Untraceable("") from None
+
+
+def _has_finite_derivative(step: Step) -> bool:
+    if step.function is np.power:
+        return isinstance(step.arguments[1], int) and step.arguments[1] > 0
+    return step.function.__name__ in FINITE_DERIVATIVE
+
+
+def _with_finite_gradient(value: Any) -> Any:
+    """Return the same value. Where its gradient would be NaN or infinite, that is 0 instead.
+
+    This happens to a norm or a root at 0, and in the branch of a `where` that is not taken. One
+    NaN there would make the whole gradient NaN.
+    """
+    jax = import_jax()
+    if not isinstance(value, jax.Array) or value.dtype.kind not in "fc":
+        return value
+    identity = jax.custom_vjp(lambda x: x)
+    identity.defvjp(
+        lambda x: (x, None),
+        lambda _, gradient: (jax.numpy.where(jax.numpy.isfinite(gradient), gradient, 0),),
+    )
+    return identity(value)
 
 
 def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
@@ -113,9 +148,8 @@ def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
         count, side, _ = arguments[0].shape
         spread = jnp.eye(count)[:, None, :, None] * arguments[0][:, :, None, :]
         return spread.reshape(count * side, -1)
-    if function is np.sqrt:  # Without an infinite slope at 0, which would make the rest NaN.
-        zero = arguments[0] == 0
-        return jnp.where(zero, 0, jnp.sqrt(jnp.where(zero, 1, arguments[0])))
+    if function is np.sign and jnp.iscomplexobj(arguments[0]):  # JAX takes it for a constant.
+        return arguments[0] / jnp.where(arguments[0] == 0, 1, abs(arguments[0]))
     if function in (np.matmul, np.dot) and _is_small(*arguments):
         return (arguments[0][..., None] * arguments[1][..., None, :, :]).sum(axis=-2)
     home = getattr(function, "__module__", None) or ""

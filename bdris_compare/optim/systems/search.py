@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array, complex_normal
+from ...model.catalogue import is_ours
 from ...model.objective import fault, place
 from ...model.problem import Problem
 from ...model.sets import Set, mapped
@@ -23,8 +24,10 @@ from .gradients import Compiled
 from .layout import Layout, Part, free
 from .tape import Untraceable
 
-UNTRACED = "untraced at "
-"""With a line after it, the name of a diagnostic."""
+UNTRACED, WRONG_DERIVATIVE = "untraced at ", "wrong derivative below "
+"""With a line of the user's code after it, each is the name of a diagnostic."""
+
+SLOWER = "so it took differences, which are far slower, from fewer starts"
 
 
 @dataclass
@@ -49,36 +52,50 @@ class SystemSearch:
         return replace(self.solution_by(traces=False), diagnostics={UNTRACED + line: 1})
 
     def _first_line(self) -> str:
+        """Return where the user's link begins, or the user's objective, or both."""
         system, objective = self.problem.system, self.problem.objective
-        return place(objective.value if system.is_the_papers else system.link).strip(" ()")
+        methods = {type(system): system.link, type(objective): objective.value}
+        users = [method for cls, method in methods.items() if not is_ours(cls.__module__)]
+        return " or ".join(place(method).strip(" ()") for method in users or [system.link])
 
     @np.errstate(all="ignore")  # The line search steps back from NaN.
     def solution_by(self, traces: bool) -> Solution:
         goal = SystemGoal(self.problem, self.layout, traces)
-        search = self._search(
-            goal, self.tolerance or (1e-8 if goal.has_multipliers else 1e-6), self.max_iterations
-        )
-        count = self.starts or (self._usual_starts(goal) if traces else 4)
+        best, diagnostics = self._best(goal, []), {}
+        if isinstance(compiled := goal.gradients, Compiled):
+            had_derivatives = compiled.has_derivatives
+            compiled.verify_at(best.point)
+            if had_derivatives and not compiled.has_derivatives:
+                best = self._best(goal, [Start(best.point)])
+                compiled.verify_at(best.point)
+            if not compiled.has_derivatives:
+                diagnostics = {WRONG_DERIVATIVE + self._first_line(): 1}
+        design = self.layout.design(best.point)
+        told = Optimum(goal, best).account()
+        told["diagnostics"] = diagnostics
+        if self.problem.system.is_the_papers:
+            return Solution(design["precoder"], *design["surface"], **told)
+        return Solution(variables=design, **told)
+
+    def _best(self, goal: SystemGoal, rivals: list[Start]) -> Start:
+        """Return the best end of a search from random starts and from the `rivals`."""
+        tolerance = self.tolerance or (1e-8 if goal.has_multipliers else 1e-6)
+        search = self._search(goal, tolerance, self.max_iterations)
+        traces, goal.frozen = isinstance(goal.gradients, Compiled), np.zeros(0, int)
+        count = self.starts or self._usual_starts(goal)
         best = search.winner(self._first_starts(search, count))
         if goal.has_plateaus and traces:
-            guided = self._guided_starts()
-            search = self._search(goal, search.tolerance, self.max_iterations)
-            best = search.winner([Start(best.point), *guided], hold=False)
+            rivals = rivals + self._guided_starts()
+            search = self._search(goal, tolerance, self.max_iterations)
+        if rivals:
+            best = search.winner([Start(best.point), *rivals], hold=False)
         is_rugged = goal.has_multipliers or self.layout.has_slots or self._stream_sets > count
         best = search.best_neighbour(best, min(count, LANES) if traces and is_rugged else 1)
         best = search.finished(self._rounded(search, best))
         if best.value == -np.inf:
             what = "or the system's link is NaN or infinite at every start"
             raise fault(self.problem.objective, "value", what)
-        if isinstance(goal.gradients, Compiled):
-            points = np.tile(best.point[:, None], LANES)
-            found, expected = goal.gradients.entries(points)[:, :1], goal.gradients.at(best.point)
-            values = slice(goal.values)
-            goal.gradients.require_agreement(found[values], expected[values, None])
-        design, told = self.layout.design(best.point), Optimum(goal, best).account()
-        if self.problem.system.is_the_papers:
-            return Solution(design["precoder"], *design["surface"], **told)
-        return Solution(variables=design, **told)
+        return best
 
     def _search(self, goal: SystemGoal, tolerance: float, ticks: int) -> SuccessiveHalving:
         ascent = JointAscent(goal, goal.surface, 12 if goal.has_multipliers else 6)
@@ -86,6 +103,10 @@ class SystemSearch:
 
     def _usual_starts(self, goal: SystemGoal) -> int:
         """More for phases alone, which have more local maxima, and whose starts are cheap."""
+        if not isinstance(goal.gradients, Compiled):
+            return 4
+        if not goal.gradients.has_derivatives:
+            return LANES
         has_blocks = any(part.set.frame[2] > 1 for part in self.layout.others)
         count = 16 if has_blocks or not self.layout.others else 32
         is_hard = self._stream_sets > 16 or (goal.has_multipliers and not has_blocks)
@@ -162,3 +183,15 @@ def at_random(problem: Problem, rng: np.random.Generator) -> Any:
         )
 
     return mapped(part_of, sets_of(problem))
+
+
+def slow_gradient_warning(solution: Solution) -> str | None:
+    """Return why a search had to take differences, if its diagnostics say that it did."""
+    diagnostics = getattr(solution, "diagnostics", None)
+    for name in map(str, diagnostics if isinstance(diagnostics, dict) else ()):
+        if name.startswith(UNTRACED):
+            return f"{name.removeprefix(UNTRACED)} could not be traced, {SLOWER}"
+        if name.startswith(WRONG_DERIVATIVE):
+            line = name.removeprefix(WRONG_DERIVATIVE)
+            return f"JAX's derivative of the code from {line} disagrees with its values, {SLOWER}"
+    return None
