@@ -41,6 +41,9 @@ SLACK_SECONDS = 120
 
 LOG_TAIL = 8_000
 
+PATIENCE_SECONDS = 10.0
+"""A warm-up is reported after so long, and again each time that its duration has doubled."""
+
 # That a worker was replaced is handled here, and is nothing for the user to act on.
 warnings.filterwarnings("ignore", "A worker .*(stopped|restart)", UserWarning, "loky")
 
@@ -162,7 +165,9 @@ class Sandbox:
         key = warm_up_kind(job)
         if key not in self._warm and key not in self._fatal_to_warm:
             try:
-                if self.call(worker.warm, job, self.timeout, slack=worker.COMPILE_SECONDS):
+                doing = f"warming up {job.solver} for {job.case} with one untimed solve"
+                slack = worker.COMPILE_SECONDS
+                if self.call(worker.warm, job, self.timeout, slack=slack, doing=doing):
                     self._warm.add(key)
             except worker.Replaced:  # The attempt will find the same, and warm up.
                 pass
@@ -172,19 +177,30 @@ class Sandbox:
         return None
 
     def call(
-        self, function: Callable[..., Any], *arguments: Any, slack: float = SLACK_SECONDS
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        slack: float = SLACK_SECONDS,
+        doing: str = "",
     ) -> Any:
-        """Run a function in the worker. Raises WorkerLost if the worker does not survive it."""
+        """Run a function in the worker. Raises WorkerLost if the worker does not survive it.
+
+        If it takes long, the user is told what it is `doing`.
+        """
         if self._pool is None:
             self._start()
         for name in (worker.LOG, worker.ROWS):
             self._files[name].truncate(self._files[name].seek(0))
-        began = time.monotonic()
+        began, patience = time.monotonic(), PATIENCE_SECONDS
         try:
             with default_allocator() if self._process is None else nullcontext():
                 future = self._pool.submit(function, *arguments)  # The first starts the process.
             while not wait([future], 0.05).done:
-                self._watch(time.monotonic() - began - slack)
+                self._watch((waited := time.monotonic() - began) - slack)
+                if doing and waited > patience:
+                    patience *= 2
+                    if waited > 3 * PATIENCE_SECONDS or not self._read(worker.COMPILING):
+                        tell(f"{doing}: {waited:.0f} s so far")
             self._collect()
             self._identify()
             self._heed_alarm()

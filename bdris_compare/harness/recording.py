@@ -12,7 +12,10 @@ from ..execution.machine import environment
 from ..execution.workers import Workers
 from ..experiment.plan.record import record_of
 from ..experiment.plan.series import Plan
+from ..experiment.settings.setup import Setup
 from ..messages import tell
+from ..model.objective import objectives
+from ..optim.systems.routes import uses_jax
 from ..report.results import crowding, other_versions
 from ..storage.folder import Run, begin_run, claim
 from ..storage.store import Contents
@@ -25,8 +28,8 @@ def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]
     """A new run in the folder, or in memory. What the user should know first is said here."""
     setup = plan.setup
     libraries = {library for code in (*plan.codes, *setup.models) for library in code.libraries}
-    if setup.points[0].has_system:
-        libraries.add("jax")
+    if _uses_jax(setup):
+        libraries |= {"jax", "jaxlib"}
     here = environment(None if workers.client else workers.pool.jobs, libraries)
     with claim(folder) as store:
         keys = [each.key for each in plan.series] + [each.key for each in plan.bounds]
@@ -40,6 +43,16 @@ def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]
             if unknown:
                 tell(f"{name} may use {unknown}, so its solves are never reused")
         yield begin_run(folder, store, _contents(plan, folder, here), setup.store_format)
+
+
+def _uses_jax(setup: Setup) -> bool:
+    if setup.points[0].has_system:
+        return True
+    points = (point for point in setup.points if not objectives.is_built_in(point.objective))
+    problems = (
+        setup.problem(point, case, 0) for point in points for case in setup.cases(point)[-1:]
+    )
+    return any(map(uses_jax, problems))
 
 
 def extend_run(run: Run, plan: Plan) -> None:

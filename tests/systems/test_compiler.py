@@ -6,10 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import CASE_FILES
+from support import CASE_FILES, TINY, plugin
 
 import bdris_compare as bc
+from bdris_compare.execution import sandbox
 from bdris_compare.optim.systems import replay
 
 pytestmark = pytest.mark.slow
@@ -59,3 +61,24 @@ def test_a_damaged_program_in_the_cache_is_compiled_again(monkeypatch, tmp_path)
     path.write_bytes(damaged)
     assert solved_anew() == value
     assert path.read_bytes() != damaged
+
+
+class Capacity(bc.Objective):
+    def value(self, link):
+        gram = link.channel @ link.channel.conj().T
+        return float(np.linalg.slogdet(np.eye(2) + 1e9 * gram)[1])
+
+
+@pytest.mark.parametrize(("antennas", "is_traced"), [(2, False), (32, True)])
+def test_the_record_names_jax_wherever_it_chose_the_method(antennas, is_traced):
+    bc.register("capacity")(Capacity)
+    settings = TINY | {"antennas": antennas, "trials": 1, "objective": "capacity"}
+    bc.run_study(solvers="fixed-surface", out="out", **settings)
+    packages = json.loads(Path("out/run.json").read_text())["environment"]["packages"]
+    assert ({"jax", "jaxlib"} <= packages.keys()) == is_traced
+
+
+def test_a_slow_warm_up_shows_progress(capfd, monkeypatch):
+    monkeypatch.setattr(sandbox, "PATIENCE_SECONDS", 0.05)
+    bc.run_study(plugins=plugin(mine=""), solvers="mine[pause=0.5]", **TINY | {"trials": 1})
+    assert "warming up mine for reflective single with one untimed solve" in capfd.readouterr().err

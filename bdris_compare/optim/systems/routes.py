@@ -43,6 +43,11 @@ def traced_design(problem: Problem, *settings: Any) -> Solution | None:
     return None
 
 
+def uses_jax(problem: Problem) -> bool:
+    """Return whether the built-in search traces this problem."""
+    return needs_variables(problem) or _is_slow_by_differences(problem)
+
+
 def _is_slow_by_differences(problem: Problem) -> bool:
     """Whether a user's objective reads many numbers, and takes one design a call."""
     if built_in_name(problem.objective) or not has_jax():

@@ -59,7 +59,7 @@ PRECODERS = {
     "rzf": "regularised zero-forcing",
     "mrt": "maximum-ratio transmission",
 }
-LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "jax": "JAX"}
 
 
 def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
@@ -290,7 +290,6 @@ def _versions(frame: pd.DataFrame, record: Record) -> str:
         for c in record["study"]["solvers"]
     )
     names = LIBRARIES | ({"cvxpy": "CVXPY", "scs": "SCS"} if with_sdr else {})
-    names |= {"jax": "JAX"} if "system" in record["study"] else {}
     used = [
         f"{name} {here['packages'][key]}" for key, name in names.items() if key in here["packages"]
     ]
