@@ -6,7 +6,7 @@ import numpy as np
 
 from bdris_compare import Problem, Solution, Solver, register
 from bdris_compare.model.beams import PrecoderKind
-from bdris_compare.model.no_surface import NO_SURFACE, without_surface
+from bdris_compare.model.no_surface import NO_SURFACE, why_not_without_surface, without_surface
 from bdris_compare.model.solver import WORDS
 from bdris_compare.optim.systems.routes import why_not_linear, with_precoder, with_uniform_surfaces
 
@@ -26,10 +26,7 @@ class NoSurface(Solver):
     precoder: PrecoderKind = "best"
 
     def supports(self, problem: Problem) -> str | None:
-        links = problem.direct, *(a for name, a in problem.links.items() if name.startswith("Hd"))
-        if not any(link is not None and link.any() for link in links):
-            return "needs a direct link"
-        return why_not_linear(problem, self.precoder)
+        return why_not_without_surface(problem) or why_not_linear(problem, self.precoder)
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         problem = without_surface(problem)

@@ -1,0 +1,62 @@
+"""Finding out what a problem depends on, by changing one thing and looking at what follows."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from .arrays import Array
+from .beams import trial_links
+from .link import Link
+from .objective import Undefined
+from .problem import Problem
+from .sets import leaves
+from .slots import by_slot
+from .system import system_margins
+
+Effects = dict[str, Array]
+
+
+@np.errstate(all="ignore")
+def effects_of(problem: Problem, link: Link) -> Effects:
+    """Return all that a design's score follows from. What has no value is NaN."""
+    effects = {
+        "channel": link.channel,
+        "precoder": link.precoder,
+        "noise": link.noise,
+        "shares": np.zeros(0) if link.shares is None else link.shares,
+        **dict.fromkeys(("value", "margins", "system margins"), np.full(1, np.nan)),
+    }
+    for method in ("value", "margins"):
+        with suppress(Undefined):
+            effects[method] = np.ravel(by_slot(problem, method, link))
+    with suppress(Undefined):
+        effects["system margins"] = system_margins(problem, dict(link.variables))
+    return effects
+
+
+def changed_entries(first: Array, second: Array) -> Array:
+    """Return for each entry whether it differs by more than rounding."""
+    return ~np.isclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def differ(first: Array, second: Array) -> bool:
+    return first.shape != second.shape or bool(changed_entries(first, second).any())
+
+
+def changed_effects(first: Effects, second: Effects) -> set[str]:
+    return {name for name in first if differ(first[name], second[name])}
+
+
+@np.errstate(all="ignore")
+def pose_the_same(first: Problem, second: Problem) -> bool:
+    """Return whether both have the same trial designs, and these have the same effects in both."""
+    try:
+        for one, other in zip(trial_links(first), trial_links(second), strict=True):
+            designs = [[value for _, value in leaves(link.variables)] for link in (one, other)]
+            if len(designs[0]) != len(designs[1]) or any(map(differ, *designs)):
+                return False
+            if changed_effects(effects_of(first, one), effects_of(second, other)):
+                return False
+    except Undefined:
+        return False
+    return True
