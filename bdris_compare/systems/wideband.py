@@ -35,6 +35,22 @@ class Wideband(bc.System):
         }
         return {name: np.array(link) / np.sqrt(self.taps) for name, link in links.items() if link}
 
+    def supports(self, problem: Any) -> str | None:
+        """Links from a file or a channel model may have any shape."""
+        links = problem.links
+        users = links["H_taps"].shape[-1:] if "H_taps" in links else ()
+        shapes = {
+            "G_taps": ("M×N", (problem.cells, problem.antennas)),
+            "H_taps": ("M×K", (problem.cells, *users)),
+            "Hd_taps": ("N×K", (problem.antennas, *users)),
+        }
+        for name, (symbols, shape) in shapes.items():
+            if name in links and links[name].shape[1:] != shape:
+                return f"needs {name} as taps×{symbols}, and not with the shape {links[name].shape}"
+        if users and problem.case.mode == "hybrid" and users != (problem.streams,):
+            return f"needs H_taps for {problem.streams} users, and not for {users[0]}"
+        return None
+
     def variables(self, problem: Any) -> dict[str, Any]:
         shape = self.tones, *problem.precoder_shape
         return {
@@ -44,7 +60,9 @@ class Wideband(bc.System):
 
     def link(self, problem: Any, surface: Any, precoder: Any) -> bc.Link:
         def by_tone(taps: Any) -> Any:
-            return np.fft.fft(taps, self.tones, axis=0)
+            """A file may have more taps than tones. Tap t then has the phases of t mod tones."""
+            runs = np.split(taps, range(self.tones, len(taps), self.tones))
+            return sum(np.fft.fft(run, self.tones, axis=0) for run in runs)
 
         def rows(name: str) -> Any:
             """The links have all users, and the problem only those of its mode."""
