@@ -30,6 +30,9 @@ DESIGN_PARTS = (
 )
 VIOLATION_PARTS = (*DESIGN_PARTS, "constraints")
 
+NEARLY_MET = 1e-2
+"""A design with a larger violation need not be physical, since it is infeasible anyway."""
+
 
 @dataclass(frozen=True)
 class Score:
@@ -97,7 +100,10 @@ def evaluate(problem: Problem, solution: Solution) -> Score:
         if not problem.system.is_the_papers:
             raise fault(problem.system, "link", "is not finite for this design")
         raise InputError("the solution's entries are so large that its score overflows")
-    return replace(score, **_judged(problem, link))
+    score = replace(score, **_judged(problem, link))
+    if score.violation < NEARLY_MET and not problem.system.is_the_papers:
+        require_added_noise(problem, link)
+    return score
 
 
 def _judged(problem: Problem, link: Link) -> dict[str, Any]:
@@ -118,8 +124,21 @@ def _judged(problem: Problem, link: Link) -> dict[str, Any]:
         margins = np.append(margins, floor_ratios(problem, link) - 1)
     return {
         "objective_value": float(values.min() if objective.maximise else values.max()),
-        "constraints": max(0.0, -float(margins.min(initial=0))),
+        "constraints": max(excess_of_shares(link), -float(margins.min(initial=0))),
     }
+
+
+def excess_of_shares(link: Link) -> float:
+    """Return how far a share of time is below 0, or their sum above 1."""
+    if link.shares is None:
+        return 0.0
+    return max(0.0, -float(link.shares.min()), float(link.shares.sum()) - 1)
+
+
+def require_added_noise(problem: Problem, link: Link) -> None:
+    """Refuse a link whose interference would lower the noise."""
+    if (link.noise < problem.noise * (1 - 1e-6)).any():
+        raise fault(problem.system, "link", "gives a negative interference")
 
 
 def effective_channel(problem: Problem, solution: Solution) -> Array:

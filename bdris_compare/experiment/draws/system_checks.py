@@ -7,6 +7,7 @@ from ...model.channels import alike
 from ...model.errors import InputError, listing
 from ...model.objective import Undefined
 from ...model.problem import Problem
+from ...model.scoring import excess_of_shares, require_added_noise
 from ...model.system import Values, fault, link_of, system_margins, trial_designs
 from ..settings.scenario import Scenario
 from ..settings.setup import Setup
@@ -64,16 +65,14 @@ def _sound_design(problem: Problem) -> Values:
 
 
 def _outputs(problem: Problem, design: Values) -> dict[str, Array]:
-    link = link_of(problem, design)
-    if (link.noise < problem.noise * (1 - 1e-9)).any():
-        raise fault(problem.system, "link", "gives a negative interference")
-    if link.shares is not None and (link.shares.min() < -1e-9 or link.shares.sum() > 1 + 1e-9):
-        raise fault(problem.system, "link", "gives shares that are negative, or add up to over 1")
+    link, margins = link_of(problem, design), system_margins(problem, design)
+    if (margins >= 0).all():  # Other designs need not be physical.
+        require_added_noise(problem, link)
+        if excess_of_shares(link) > 1e-9:
+            what = "gives shares that are negative, or add up to over 1; limit them by a margin"
+            raise fault(problem.system, "link", what)
     parts = link.channel, link.precoder, link.noise, link.rates
-    return {
-        "link": np.concatenate([np.ravel(a) for a in parts]),
-        "margins": system_margins(problem, design),
-    }
+    return {"link": np.concatenate([np.ravel(a) for a in parts]), "margins": margins}
 
 
 def _reads(problem: Problem, design: Values, *names: str) -> bool:
