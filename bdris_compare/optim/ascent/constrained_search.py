@@ -23,6 +23,9 @@ SCREEN, ROUGH = 1e-5, 2e-3
 STIFFEST = 1e7
 """If margins are still missed under this stiffness, they cannot be met from there."""
 
+COLLAPSE = 1e-3
+"""A start has collapsed if it got worse, and its sensitivity fell by this factor in one round."""
+
 
 @dataclass
 class Progress(Multipliers):
@@ -32,11 +35,13 @@ class Progress(Multipliers):
         residual: How far the multipliers were from standing still.
         shortfall: max(0, −least margin), with each margin over its scale.
         scores: The worst entry at each review.
+        best_feasible: The best score and point of any review that found the margins met.
     """
 
     residual: float = math.inf
     shortfall: float = math.inf
     scores: list[float] = field(default_factory=list)
+    best_feasible: tuple[float, Array] | None = None
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -137,6 +142,23 @@ def _update_multipliers(state: Progress, values: Array, margins: Array, converge
     state.weights, state.prices, state.residual = weights, prices, residual
 
 
+def _went_back(start: Start, score: float) -> bool:
+    """Return a start to its best feasible point, if that is better than its `score`.
+
+    After a start has overshot a margin, the penalty can push it to where nothing is sent. There is
+    no gradient there to lead it back.
+    """
+    state = start.state
+    if not state.best_feasible or state.best_feasible[0] <= score:
+        return False
+    state.offset, start.point = state.best_feasible
+    start.value, start.done = state.offset, 0.0
+    state.prices, state.residual, state.shortfall = 0 * state.prices, math.inf, 0.0
+    state.stiffness *= 2
+    state.scores.append(state.offset)
+    return True
+
+
 def _review(start: Start, goal: Any, entries: Array, leverage: Array, move: bool) -> None:
     values, margins = np.split(entries, [goal.values])
     if start.state is None:
@@ -151,8 +173,16 @@ def _review(start: Start, goal: Any, entries: Array, leverage: Array, move: bool
     state.scales[:own] = goal.margin_scales.given(margins[:own], of_margins[:own])
     if move:
         _update_multipliers(state, values, margins, converged=bool(start.done))
+    if (
+        move
+        and state.weights @ leverage < COLLAPSE * state.unit
+        and _went_back(start, values.min())
+    ):
+        return
     state.offset = values.min()
     state.unit = max(state.weights @ leverage, 0.1 * state.unit) or abs(state.offset) or 1.0
     state.shortfall = max(0.0, -(margins / state.scales).min(initial=0))
     state.scores.append(state.offset)
+    if not state.shortfall and (not state.best_feasible or state.offset > state.best_feasible[0]):
+        state.best_feasible = state.offset, start.point
     start.value = state.offset + state.unit * (augmented(state, entries)[0] - 1)
