@@ -115,7 +115,8 @@ class EnergyEfficiency(_OfMeans):
             raise InputError("amplifier is an efficiency, above 0 and at most 1")
 
     def value(self, link: Link) -> Any:
-        circuit = self.static_w + self.component_w * link.problem.components
+        components = link.problem.components if self.component_w else 0
+        circuit = self.static_w + self.component_w * components
         return link.problem.weights @ link.rates / (link.transmit_power / self.amplifier + circuit)
 
 

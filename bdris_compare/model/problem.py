@@ -13,6 +13,7 @@ from .arrays import Array, frozen, shape_text
 from .cases import Architecture, Case, Mode
 from .circuit.coupling import checked_impedance
 from .circuit.wiring import Circuit, circuit_of
+from .components import components_of_system
 from .errors import InputError, listing, require_within
 from .link import NO_SINR
 from .objective import Objective, objective_of
@@ -270,6 +271,13 @@ class Problem:
 
     @property
     def components(self) -> int:
+        """The reconfigurable impedance components of all the system's surfaces."""
+        if self.system.is_the_papers:
+            return self.components_of_one_surface
+        return components_of_system(self)
+
+    @property
+    def components_of_one_surface(self) -> int:
         """Those of the M-port circuit of a reflective reciprocal surface, or else Table II's."""
         if self.case.mode == Mode.REFLECTIVE and self.case.reciprocal:
             return self.circuit.components

@@ -55,6 +55,10 @@ class System(ABC):
         """None if the problem has a meaning for it, or else the reason why not."""
         return None
 
+    def impedance_components(self, problem: Any) -> int | None:
+        """Return what `problem.components` is to be, or None to have it counted from the sets."""
+        return None
+
     # The rest is internal, and named so that no option is likely to take its place.
     registered_name: ClassVar[str]
     is_the_papers: ClassVar[bool] = False

@@ -37,6 +37,10 @@ class Active(bc.System):
             "precoder": bc.Power(problem.precoder_shape, problem.power),
         }
 
+    def impedance_components(self, problem: Any) -> int:
+        """The amplifiers are not among them."""
+        return problem.components_of_one_surface
+
     def link(self, problem: Any, surface: Any, gains: Any, precoder: Any) -> bc.Link:
         rows = problem.surface_to_users.conj().T @ surface * gains
         channel = rows @ problem.bs_to_surface

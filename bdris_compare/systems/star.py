@@ -1,6 +1,6 @@
 """Three ways in which a simultaneously transmitting and reflecting (STAR) surface is restricted."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,11 +14,20 @@ def two_sides(problem: Any, reflecting: Any, transmitting: Any) -> Any:
     return channel if problem.direct is None else channel + problem.direct.conj().T
 
 
+class Star(bc.System):
+    """One surface with two sides, whatever variables stand for it."""
+
+    modes: ClassVar[tuple[str, ...]] = ("hybrid",)
+
+    def impedance_components(self, problem: Any) -> int:
+        return problem.components_of_one_surface
+
+
 @bc.register("coupled-phases")
-class CoupledPhases(bc.System):
+class CoupledPhases(Star):
     """A cell's two phases are a quarter turn apart. `split` is exp(jα), for cos α and sin α."""
 
-    modes, architectures = ("hybrid",), ("single",)
+    architectures = ("single",)
     in_a_paper = "The reflection and transmission phases of each cell differ by a quarter turn."
 
     def variables(self, problem: Any) -> dict[str, Any]:
@@ -34,10 +43,10 @@ class CoupledPhases(bc.System):
 
 
 @bc.register("mode-switching")
-class ModeSwitching(bc.System):
+class ModeSwitching(Star):
     """Each cell either reflects or transmits."""
 
-    modes, architectures = ("hybrid",), ("single",)
+    architectures = ("single",)
     in_a_paper = "Each cell either reflects or transmits."
 
     def variables(self, problem: Any) -> dict[str, Any]:
@@ -54,10 +63,9 @@ class ModeSwitching(bc.System):
 
 
 @bc.register("time-switching")
-class TimeSwitching(bc.System):
+class TimeSwitching(Star):
     """The whole surface reflects for a `share` of the time, and transmits for the rest."""
 
-    modes = ("hybrid",)
     in_a_paper = (
         "The surface reflects for a share of the time and transmits for the rest. Each of the two "
         "periods has its own precoder and the whole power budget."

@@ -14,7 +14,13 @@ from ...model.beams import trial_links
 from ...model.channels import Channels
 from ...model.errors import InputError, counted
 from ...model.link import Link
-from ...model.objective import defined_answer, finite_answer, require_repeatable, require_shape
+from ...model.objective import (
+    answer,
+    defined_answer,
+    finite_answer,
+    require_repeatable,
+    require_shape,
+)
 from ...model.objectives import built_in_name
 from ...model.problem import Problem
 from ...model.scoring import evaluate
@@ -115,7 +121,9 @@ def counts_components(problem: Problem) -> bool:
     """Whether the objective changes with the number of components."""
 
     class WithMore(Problem):
-        components = 2 * problem.components
+        @property
+        def components(self) -> int:
+            return 2 * problem.components + 1
 
     def with_more(link: Link) -> Link:
         vars(other := object.__new__(WithMore)).update(vars(link.problem))
@@ -136,6 +144,8 @@ def counts_components(problem: Problem) -> bool:
 def require_valid_objective(problem: Problem) -> None:
     """NaN on only some of the designs may be no fault: a solver can keep away from those."""
     if built_in_name(objective := problem.objective):
+        if not problem.system.is_the_papers:  # It may be unable to count its components.
+            answer(objective, "value", next(trial_links(problem)))
         return
     for typo in ("maximize", "minimize", "minimise"):
         if isinstance(getattr(type(objective), typo, None), bool):
