@@ -58,6 +58,9 @@ LIMITS = {
     "sweep points": 1_000,
     "solves": 5_000_000,
     "unpacked bytes": 2 * 2**30,
+    "arrays in a design": 1_024,
+    "free entries in a design": 2**22,
+    "slots": 8_192,
 }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, adjoint, merge_blocks, read_only, shape_text
-from .errors import InputError
+from .errors import InputError, require_within
 
 NO_SINR = "a user with several antennas has no single SINR"
 
@@ -203,4 +203,6 @@ def _slots(problem: Any, channel: Any, precoder: Any, noise: Any, shares: Any) -
     } - {()}
     if len(leading) > 1 or (shares is not None and shares.ndim != 1):
         raise InputError("the channel, the precoder, interference and shares differ in their slots")
-    return leading.pop() if leading else ()
+    slots = leading.pop() if leading else ()
+    require_within("slots", max(slots, default=0))
+    return slots

@@ -6,7 +6,7 @@ columns. Some also have a real number z, for their overall size.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -73,6 +73,7 @@ class Sides(Set):
         if self.cells % self.size:
             raise InputError(f"groups of {self.size} do not divide a surface of {self.cells} cells")
         self.count = 2 if count is None else _whole(count, "count")
+        require_within("arrays in a design", self.count)
         self.used = list(range(self.count))
         if count is None and problem.case.mode != "hybrid":
             self.used = [0 if problem.case.mode == "reflective" else 1]
@@ -248,6 +249,14 @@ class Binary(Interval):
 
     def nearest(self, value: Array) -> Array:
         return 1.0 * (value > 0.5)
+
+
+def require_moderate_size(members: Sequence[Set]) -> None:
+    """Refuse the sets of a design that could not be held or optimised."""
+    arrays = sum(member.count if isinstance(member, Sides) else 1 for member in members)
+    require_within("arrays in a design", arrays)
+    require_within("free entries in a design", sum(math.prod(member.frame) for member in members))
+    require_within("unpacked bytes", sum(16 * math.prod(member.shape) for member in members))
 
 
 def leaves(tree: Any, name: str = "") -> Iterator[tuple[str, Any]]:

@@ -15,7 +15,7 @@ from .catalogue import Catalogue
 from .errors import InputError, listing, one_line
 from .link import Link
 from .objective import Undefined, is_numerical, place
-from .sets import Set, leaves, length_of, mapped
+from .sets import Set, leaves, length_of, mapped, require_moderate_size
 from .solution import Solution
 from .unitary import polar
 
@@ -141,6 +141,11 @@ def sets_of(problem: Any) -> dict[str, Any]:
         raise fault(system, "variables", "must return a dict of sets, or of lists of sets")
     if not all(isinstance(name, str) and name.isidentifier() for name in sets):
         raise fault(system, "variables", "must name each variable as an argument of link")
+    if not system.is_the_papers:
+        try:
+            require_moderate_size(found)
+        except InputError as error:
+            raise fault(system, "variables", f"are too large: {error}") from None
     if problem.objective.keeps_to_budget:
         return dict(sets)
 

@@ -26,6 +26,8 @@ class Stacked(bc.System):
     def __post_init__(self) -> None:
         if not min(self.layers, self.gap, self.pitch, self.width) > 0:
             raise bc.InputError("layers, gap, pitch and width must be positive")
+        if self.layers > 1_000:
+            raise bc.InputError(f"{self.layers:,} layers is past the limit of 1,000")
 
     def supports(self, problem: Any) -> str | None:
         antennas, streams = problem.precoder_shape

@@ -24,6 +24,8 @@ class Wideband(bc.System):
     def __post_init__(self) -> None:
         if not 1 <= self.taps <= self.tones:
             raise bc.InputError("taps must be from 1 to tones")
+        if self.tones > 8_192:
+            raise bc.InputError(f"{self.tones:,} tones is past the limit of 8,192")
 
     def draw(self, scenario: Any, rng: np.random.Generator) -> dict[str, Any]:
         """Each tap is a draw of the study's channel model, with an equal share of its power."""
