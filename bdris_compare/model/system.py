@@ -66,6 +66,10 @@ class System(ABC):
     def __str__(self) -> str:
         return vars(type(self)).get("registered_name", type(self).__name__)
 
+    def departures_from_the_usual_model(self, problem: Any) -> Sequence[str]:
+        """Return sentences that a reader of this problem's results needs."""
+        return ()
+
     def assess_solution(self, problem: Any, solution: Solution) -> "Assessment":
         """Raises InputError if a variable is missing, has a wrong shape or is not finite."""
         sets = sets_of(problem)

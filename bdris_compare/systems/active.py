@@ -15,7 +15,7 @@ class Active(bc.System):
 
     in_a_paper = (
         "Each cell has an amplifier, which adds noise at its input. The amplifiers share a budget "
-        "for their output power."
+        r"for their output power, as in~\cite{zhang-active}."
     )
     output_dbm: float = -20.0
     noise_dbm: float = -80.0
@@ -40,6 +40,11 @@ class Active(bc.System):
     def impedance_components(self, problem: Any) -> int:
         """The amplifiers are not among them."""
         return problem.components_of_one_surface
+
+    def departures_from_the_usual_model(self, problem: Any) -> list[str]:
+        if problem.objective not in ("energy-efficiency", "transmit-power"):
+            return []
+        return ["The power in the objective is the transmitter's. It leaves out the amplifiers'."]
 
     def link(self, problem: Any, surface: Any, gains: Any, precoder: Any) -> bc.Link:
         rows = problem.surface_to_users.conj().T @ surface * gains

@@ -16,7 +16,7 @@ class Interference(bc.System):
     modes = ("reflective", "transmissive", "hybrid")
     in_a_paper = (
         "The antennas and the users are divided equally among several transmitters. Each has the "
-        "whole power budget, and only the data of its own users."
+        r"whole power budget, and only the data of its own users, as in~\cite{santamaria-channels}."
     )
     transmitters: int = 2
 

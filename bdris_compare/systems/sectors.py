@@ -14,7 +14,8 @@ class Sectors(bc.System):
     """User k lies in sector k mod `count`."""
 
     in_a_paper = (
-        "The surface divides the incident power among sectors, which take the users in turn."
+        "The surface divides the incident power among sectors, which take the users in turn. This "
+        r"extends the two sectors of~\cite{li-bdris}, with no antenna gain for narrower ones."
     )
     count: int = 4
 

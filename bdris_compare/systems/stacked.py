@@ -8,6 +8,11 @@ import numpy as np
 import bdris_compare as bc
 
 
+def amplification(matrix: Any) -> float:
+    """Return the largest factor that it gives an amplitude, or 1 if it amplifies nothing."""
+    return max(1.0, float(np.linalg.norm(matrix, 2)))
+
+
 @bc.register("stacked")
 @dataclass(frozen=True)
 class Stacked(bc.System):
@@ -15,13 +20,15 @@ class Stacked(bc.System):
 
     in_a_paper = (
         "The wave passes several layers in turn, and Rayleigh-Sommerfeld diffraction joins each "
-        "layer to the next. Lengths within the stack are in wavelengths."
+        r"layer to the next, as in~\cite{an-stacked}. Unlike there, a fading link joins the "
+        "transmitter to the first layer. Lengths within the stack are in wavelengths."
     )
     layers: int = 3
     gap: float = 1.0
     pitch: float = 0.5
     width: int = 8
     digital: bool = False
+    rescale: bool = True
 
     def __post_init__(self) -> None:
         if not min(self.layers, self.gap, self.pitch, self.width) > 0:
@@ -36,11 +43,22 @@ class Stacked(bc.System):
         return f"needs an antenna for each of the {streams} streams, or the option digital=true"
 
     def diffraction(self, cells: int) -> Any:
-        """S, from one layer's grid to the next. It is scaled down if it would amplify."""
+        """Return S, from one layer's grid to the next, as the formula gives it."""
         y, x = self.pitch * np.array(np.divmod(np.arange(cells), self.width))
         d = np.sqrt(self.gap**2 + (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
-        s = self.pitch**2 * self.gap / d**2 * (1 / (2 * np.pi * d) - 1j) * np.exp(2j * np.pi * d)
-        return s / max(1.0, float(np.linalg.norm(s, 2)))
+        return self.pitch**2 * self.gap / d**2 * (1 / (2 * np.pi * d) - 1j) * np.exp(2j * np.pi * d)
+
+    def departures_from_the_usual_model(self, problem: Any) -> list[str]:
+        decibels = 20 * (self.layers - 1) * np.log10(amplification(self.diffraction(problem.cells)))
+        stack = f"{self.layers} layers of {problem.cells} cells"
+        if decibels < 0.05:
+            return []
+        if not self.rescale:
+            return [f"The diffraction formula lets {stack} amplify, by up to {decibels:.1f} dB."]
+        return [
+            f"The diffraction matrix is scaled down so that it cannot amplify. With {stack}, that "
+            f"costs {decibels:.1f} dB against the plain formula (option rescale=false)."
+        ]
 
     def variables(self, problem: Any) -> dict[str, Any]:
         shape = problem.precoder_shape if self.digital else problem.precoder_shape[1]
@@ -51,6 +69,8 @@ class Stacked(bc.System):
 
     def link(self, problem: Any, layers: Any, precoder: Any) -> bc.Link:
         between, waves = self.diffraction(problem.cells), layers[0] @ problem.bs_to_surface
+        if self.rescale:
+            between = between / amplification(between)
         for layer in layers[1:]:
             waves = layer @ (between @ waves)
         channel = problem.surface_to_users.conj().T @ waves

@@ -28,7 +28,10 @@ class CoupledPhases(Star):
     """A cell's two phases are a quarter turn apart. `split` is exp(jα), for cos α and sin α."""
 
     architectures = ("single",)
-    in_a_paper = "The reflection and transmission phases of each cell differ by a quarter turn."
+    in_a_paper = (
+        r"Each cell reflects and transmits~\cite{mu-star}, with phases that differ by a quarter "
+        "turn."
+    )
 
     def variables(self, problem: Any) -> dict[str, Any]:
         return {
@@ -47,7 +50,7 @@ class ModeSwitching(Star):
     """Each cell either reflects or transmits."""
 
     architectures = ("single",)
-    in_a_paper = "Each cell either reflects or transmits."
+    in_a_paper = r"Each cell either reflects or transmits~\cite{mu-star}."
 
     def variables(self, problem: Any) -> dict[str, Any]:
         return {
@@ -67,8 +70,8 @@ class TimeSwitching(Star):
     """The whole surface reflects for a `share` of the time, and transmits for the rest."""
 
     in_a_paper = (
-        "The surface reflects for a share of the time and transmits for the rest. Each of the two "
-        "periods has its own precoder and the whole power budget."
+        r"The surface reflects for a share of the time and transmits for the rest~\cite{mu-star}. "
+        "Each of the two periods has its own precoder and the whole power budget."
     )
 
     def variables(self, problem: Any) -> dict[str, Any]:

@@ -15,9 +15,11 @@ class Wideband(bc.System):
 
     modes = ("reflective", "transmissive", "hybrid")
     in_a_paper = (
-        "Each link has equally strong, independent taps. The OFDM tones share one surface and have "
-        "a precoder each, and the power budget and the rates are means over the tones."
+        r"The OFDM tones share one surface and have a precoder each, as in~\cite{katsanos-ofdm}. "
+        "Here the surface does not depend on the frequency. The power budget and the rates are "
+        "means over the tones."
     )
+    its_draws_in_a_paper = "Each link has equally strong, independent taps."
     tones: int = 16
     taps: int = 4
 
