@@ -30,6 +30,7 @@ from ..plugins.sources import bound_digest
 from ..processes import COLLECT_AFTER, tied_to_parent
 from .job import FAILURES, Job, Row, error_row, run_job, warm_up
 from .tracking import state, usage
+from .tracking.settings_read import settings_read
 from .training import loaded, run_training
 
 WARM_UP_SECONDS = 5
@@ -204,7 +205,7 @@ def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
     try:
         if code.name not in _classes and (failure := load(code)):
             return failure
-        with _watched(code):
+        with _watched(code), settings_read(point) as read:
             for trial in trials:
                 draws.append(point.draw(trial, seed))
                 if time.monotonic() > end:
@@ -212,7 +213,8 @@ def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
     except BaseException as error:
         return error_row(error)
     unlisted = _classes[code.name].unlisted_folders() or usage.unlisted(code, list(_codes.values()))
-    return {"status": "ok", "draws": draws, "unlisted": unlisted, "opened": _opened_by(code)}
+    used = {"unlisted": unlisted, "opened": _opened_by(code), "settings": read}
+    return {"status": "ok", "draws": draws, **used}
 
 
 @contextmanager

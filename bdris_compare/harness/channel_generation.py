@@ -1,6 +1,6 @@
 """Making the draws of a user's channel models: once, in a worker, unless they have been kept."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,7 +19,7 @@ from ..model.errors import InputError, require_within
 from ..plugins.code import Code
 
 Kept = Mapping[str, Mapping[str, Any]]
-"""A record's `kept_draws`: for the name of each point's draws, their file and their code."""
+"""A record's `kept_draws`: for the name of each point's draws, a file, `code` and `unread`."""
 
 
 def with_draws(setup: Setup, earlier: Sequence[Kept] = ()) -> Setup:
@@ -39,6 +39,8 @@ class _Generation:
     made: list[tuple[object, ModelDraws]] = field(default_factory=list)
     unlisted: dict[str, str] = field(default_factory=dict)
     size: int = 0
+    unread: set[str] = field(default_factory=set)
+    """The settings that the model has not yet read, for the point that is being drawn."""
 
     def __post_init__(self) -> None:
         self.codes = {code.name: (code, _digest(code)) for code in self.setup.models}
@@ -48,7 +50,8 @@ class _Generation:
         users = (point.reflective_users + point.transmissive_users) * point.user_antennas
         size = 16 * self.setup.trials * (point.cells + users) * (point.antennas + users)
         require_within("unpacked bytes", size, point.fading)
-        draws, made_by = self._kept(point, digest)
+        draws, made_by, unread = self._kept(point, digest)
+        self.unread = set(unread) - (code.plugin.fields_named(unread) if code.plugin else set())
         fresh = not draws
         draws = draws or self._draw(code, point, [0])
         # Points that differ in power, say, and agree on the first draw, share all.
@@ -68,24 +71,28 @@ class _Generation:
             )
         if _digest(code) != digest:
             self._distrust(code, "data that changed meanwhile")
-        drawn = ModelDraws(
-            from_memory(_evened(draws)), None if code.name in self.unlisted else made_by
-        )
+        made_by = None if code.name in self.unlisted else made_by
+        drawn = ModelDraws(from_memory(_evened(draws)), made_by, frozenset(self.unread))
         self.made.append((settings, drawn))
         return drawn
 
-    def _kept(self, point: Scenario, digest: str) -> tuple[list[Channels], str | None]:
-        """A run that is repeated has its own draws, whatever the model's data are now."""
+    def _kept(
+        self, point: Scenario, digest: str
+    ) -> tuple[list[Channels], str | None, Collection[str]]:
+        """Return the draws so far, with their `code` and their `unread` settings.
+
+        A run that is repeated has its own draws, whatever the model's data are now.
+        """
         name, trials = name_of_draws(point, self.setup.study.seed), self.setup.trials
         recorded = self.setup.source.record.get("kept_draws", {}).get(name)
         if recorded and len(draws := kept_draws(recorded["file"])) >= trials:
-            return draws[:trials], recorded["code"]
+            return draws[:trials], recorded["code"], recorded.get("unread", ())
         if (so_far := self.setup.drawn.get(point)) and so_far.code:
-            return list(so_far.draws), so_far.code
+            return list(so_far.draws), so_far.code, so_far.unread
         for kept in (run[name] for run in self.earlier if name in run):
             if kept["code"] == digest and (draws := kept_draws(kept["file"])):
-                return draws[:trials], digest
-        return [], digest
+                return draws[:trials], digest, kept.get("unread", ())
+        return [], digest, {*FADING_KEYS, "power_dbm"} - {"fading"}
 
     def _draw(self, code: Code, point: Scenario, trials: Sequence[int]) -> list[Channels]:
         draws: list[Channels] = []
@@ -104,6 +111,7 @@ class _Generation:
                 if strays := code.unlisted(row["unlisted"], row["opened"]):
                     self._distrust(code, strays)
                 draws += row["draws"]
+                self.unread -= row["settings"]
                 progress.update(len(row["draws"]))
         return draws
 

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import io
+import re
 import sys
 import tempfile
 import tokenize
@@ -75,6 +76,10 @@ class Plugin:
         self, options: dict[str, Any], files: Iterable[Path], libraries: Iterable[str]
     ) -> Data:
         return python_data(files, libraries, texts_in(options), Path(self.path).parent)
+
+    def fields_named(self, fields: Iterable[str]) -> set[str]:
+        """Return the fields of its argument that it may read where no worker can watch."""
+        return set()
 
     def run_by(
         self, interpreter: str | None, toolboxes: Iterable[str | Path], startup: str | Path | None
@@ -167,6 +172,14 @@ class MatlabPlugin(Plugin):
     ) -> Data:
         header = source.header_of(self.name, self.sources[self.name])
         return matlab_data(Path(self.path), self.runtime, texts_in(header.options | options))
+
+    def fields_named(self, fields: Iterable[str]) -> set[str]:
+        files = self.reach().files
+        code = "\n".join(source.code_in(files))
+        unseen = r"\.\s*\(|\b(fieldnames|struct2cell|getfield|eval|save|jsonencode|system)\b"
+        if re.search(unseen, code) or any(file.suffix != ".m" for file in files):
+            return set(fields)
+        return set(fields) & source.words_in(files)
 
     def run_by(
         self, interpreter: str | None, toolboxes: Iterable[str | Path], startup: str | Path | None

@@ -155,3 +155,12 @@ def users_of(rows: pd.DataFrame) -> pd.Series:
     """How many users each row's mode has."""
     front = rows["reflective_users"].where(rows["mode"] != "transmissive", 0)
     return front + rows["transmissive_users"].where(rows["mode"] != "reflective", 0)
+
+
+def unused_in(record: Mapping[str, Any]) -> set[str]:
+    """Return the keys whose values would misdescribe the run, since they had no effect on it."""
+    unused = set(record.get("unused", ()))
+    is_set = record.get("direct_link_drawn", record["study"].get("direct_link"))
+    if is_set is False and record.get("system_facts", {}).get("direct_path", False) is not False:
+        unused.add("direct_link")  # The system has, or may have, one of its own.
+    return unused

@@ -30,7 +30,8 @@ from ...optim.convention_checks import CONVENTIONS, DRAWS, FACTOR, is_telling, o
 from ..settings.scenario import Scenario
 from ..settings.setup import Setup
 from .fingerprints import signature
-from .system_checks import require_valid_system
+from .system_checks import departures, require_valid_system
+from .unused_settings import examine_settings
 
 PLAUSIBLE_SNR_DB = -40, 60
 
@@ -49,6 +50,9 @@ def examine(setup: Setup) -> None:
         for problem in _one_problem_for_each_mode(setup, with_systems):
             for sentence in readings_in_words(problem):
                 setup.add_caveat(sentence)
+    for sentence in departures(setup):
+        setup.add_caveat(sentence)
+    examine_settings(setup)
 
 
 def _one_problem_for_each_mode(setup: Setup, points: list[Scenario]) -> Iterator[Problem]:

@@ -5,10 +5,11 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.channels import alike
 from ...model.errors import InputError, listing
+from ...model.no_surface import direct_links
 from ...model.objective import Undefined
-from ...model.problem import Problem
+from ...model.problem import Links, Problem
 from ...model.scoring import excess_of_shares, require_added_noise
-from ...model.system import Values, fault, link_of, system_margins, trial_designs
+from ...model.system import Values, called, fault, link_of, system_margins, trial_designs
 from ..settings.scenario import Scenario
 from ..settings.setup import Setup
 
@@ -28,12 +29,23 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
                 raise InputError(
                     f"{name} would use nothing of the file; it needs {listing(drawn, 'and')} there"
                 )
-            note = f"the file has no {listing(drawn, 'and')}, so {name} draws that itself"
-            setup.notes.extend([note] * (note not in setup.notes))
+            setup.add_caveat(
+                f"The file has no {listing(drawn, 'and')}, so {name} draws that itself."
+            )
         has_direct = problem.direct is not None and draw.direct is not None and draw.direct.any()
-        has_own = any(name.startswith("Hd") for name in problem.links)
-        if has_direct and not has_own and not _reads(problem, design, "direct"):
+        if has_direct and not _reads(problem, design, "direct", *direct_links(problem)):
             raise InputError(f"{name} ignores the direct link; add problem.direct to its channel")
+
+
+def departures(setup: Setup) -> list[str]:
+    """Return the system's own remarks. Of a sweep, they are those of its first and last points."""
+    remarks = []
+    for point in (point for point in setup.points if point.has_system and setup.cases(point)):
+        problem = setup.problem(point, setup.cases(point)[0], 0)
+        if callable(problem.system.departures_from_the_usual_model):  # It may be a user's option.
+            remarks.append(list(called(problem.system, "departures_from_the_usual_model", problem)))
+    remarks = [sentences for sentences in remarks if sentences]
+    return list(dict.fromkeys(remarks[0] + remarks[-1])) if remarks else []
 
 
 def _sound_design(problem: Problem) -> Values:
@@ -76,7 +88,11 @@ def _outputs(problem: Problem, design: Values) -> dict[str, Array]:
 
 
 def _reads(problem: Problem, design: Values, *names: str) -> bool:
-    other = problem._with(**{name: 2 * getattr(problem, name) for name in names})
+    """Return whether the link changes with any of these arrays or further links."""
+    other = problem._with(
+        **{name: 2 * getattr(problem, name) for name in names if name not in problem.links},
+        links=Links({name: 2 * a if name in names else a for name, a in problem.links.items()}),
+    )
     return not _same(_outputs(problem, design)["link"], _outputs(other, design)["link"])
 
 

@@ -19,6 +19,7 @@ from ..settings.setup import Setup
 from ..settings.study import SETTINGS, Study
 from ..settings.studyfile import RECORD_FORMAT
 from .series import Plan
+from .system_facts import system_facts
 
 
 def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
@@ -72,6 +73,8 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "draws": plan.fingerprints.of(setup.trials),
         "notes": setup.notes,
         "caveats": setup.caveats,
+        "unused": sorted(setup.unused),
+        **({"system_facts": system_facts(setup)} if setup.points[0].has_system else {}),
         "environment": environment,
     }
 
@@ -107,7 +110,7 @@ def _about(cls: type, plan: Plan) -> dict[str, Any]:
         "options": json.loads(json.dumps(defaults, default=_plain, skipkeys=True)),
         "bibtex": bibtex if isinstance(bibtex, str) else "",
         **(
-            {"sentence": vars(cls)["in_a_paper"]}
+            {"sentence": vars(cls)["in_a_paper"], "draws": vars(cls).get("its_draws_in_a_paper")}
             if cls.__module__.startswith("bdris_compare.systems")
             else {}
         ),

@@ -88,7 +88,7 @@ class Plan:
         read = *self.channel_files, self.coupling_file, *(self.training_files if learners else ())
         read += tuple(map(absolute, setup.study.solutions))
         self.checksums = {path: checksum(path) for path in read if path}
-        self.kept_draws: dict[str, dict[str, str | None]] = {}
+        self.kept_draws: dict[str, Mapping[str, object]] = {}
         self.fingerprints = Fingerprints(setup)
         self._compare_with_record()
 
@@ -194,7 +194,8 @@ class Plan:
         distinct = {drawn.draws.digest: drawn.draws for drawn in self.setup.drawn.values()}
         files = {key: keep_draws(folder, draws) for key, draws in distinct.items()}
         for point, drawn in self.setup.drawn.items():
-            kept = {"file": files[drawn.draws.digest], "code": drawn.code}
+            file = files[drawn.draws.digest]
+            kept = {"file": file, "code": drawn.code, "unread": sorted(drawn.unread)}
             self.kept_draws[name_of_draws(point, self.setup.study.seed)] = kept
 
     def columns(self, series: Series) -> dict[str, Any]:

@@ -33,10 +33,16 @@ DEFAULT_TRIALS = 10
 
 
 class ModelDraws(NamedTuple):
-    """A user's model's draws. `code` is the digest of all that made them; None if it is unknown."""
+    """The draws of a user's model.
+
+    Attributes:
+        code: The digest of all that made them, or None if that is unknown.
+        unread: The settings that the model did not read for any of them.
+    """
 
     draws: ChannelFile
     code: str | None
+    unread: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,8 @@ class Setup:
     """The user's channel models, and once they have run, their draws for each point."""
     caveats: list[str] = field(default_factory=list)
     """Sentences that a reader of the table needs. Unlike the `notes`, they are printed under it."""
+    unused: set[str] = field(default_factory=set)
+    """The keys that have a value and were found to have no effect."""
 
     def add_caveat(self, sentence: str) -> None:
         if sentence not in self.caveats:

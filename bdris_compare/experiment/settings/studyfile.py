@@ -102,6 +102,7 @@ class _RecordedPlugin(BaseModel):
 class _KeptDraws(BaseModel):
     file: str
     code: str | None
+    unread: list[str] = []
 
 
 class _Record(BaseModel):

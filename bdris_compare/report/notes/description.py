@@ -11,8 +11,9 @@ from ...experiment.settings.setting import Setting
 from ...experiment.settings.study import DEFAULTS, SETTINGS
 from ...files.disk.paths import base_name
 from ...model.errors import counted, listing
+from ...model.options import choice_text, parse_choice
 from ..escaping import figure_text
-from ..results import UNSET, record_of
+from ..results import UNSET, record_of, unused_in
 
 
 def setting(key: str, value: Any) -> str:
@@ -60,10 +61,17 @@ def scenario_text(record: Mapping[str, Any]) -> str:
         shown["power_dbm"] = None
     if "[" in study.get("objective", ""):
         shown["objective"] = study["objective"]
+    shown = {key: value for key, value in shown.items() if key not in unused_in(record)}
+    if shown.get("system"):
+        name, options = parse_choice(study["system"])
+        used = {key: options[key] for key in options if f"system.{key}" not in unused_in(record)}
+        shown["system"] = choice_text(name, used)
     draws = counted(study["trials"], "draw")
     files = [study["channels"]] if isinstance(study["channels"], str) else study["channels"]
     origin = f" from {listing(map(base_name, files), 'and')}" if files else ""
     text = settings({key: value for key, value in shown.items() if value is not None})
+    if record.get("system_facts", {}).get("slots") == "shares":
+        text = text.replace("SINR of at least", "the mean rate of an SINR of at least")
     if study.get("coupling"):
         text += f", coupling from {base_name(study['coupling'])}"
     if study.get("new_precoder"):

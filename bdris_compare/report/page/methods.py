@@ -13,8 +13,9 @@ from ...model.errors import listing
 from ...model.solver import solvers as solver_catalogue
 from ...plugins.registry import discover
 from ..escaping import latex
-from ..results import families, in_outage, record_of, users_solvers
+from ..results import families, in_outage, record_of, unused_in, users_solvers
 from ..statistics.measures import measure_of
+from . import system_sentences
 from .parameters import (
     Record,
     has_direct_link,
@@ -134,9 +135,10 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
             yield f"We consider users who are served through a reconfigurable surface. {sentence}"
         else:
             yield f"We consider the system {_named(name, about)}."
+    yield from map(latex, record.get("system_facts", {}).get("departures", ()))
     kinds, modes = list(frame["architecture"].unique()), frame["mode"].unique()
     blocks = [f"{ARCHITECTURES[kind]}-" for kind in kinds if kind in ARCHITECTURES]
-    if blocks:
+    if blocks and "architectures" not in unused_in(record):
         yield (
             rf"The surface is {listing(blocks)}connected, and works in {listing(modes)} mode, as "
             r"defined in~\cite{li-bdris}."
@@ -156,13 +158,14 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
         yield f"{goal} the {measure.name}."
     else:
         yield f"{goal} {_named(measure.objective, told.get(measure.objective, {}))}."
-    if any(values_of(record, "min_sinr_db")):
-        yield "Each user must reach a given SINR."
+    yield from system_sentences.about_slots(record)
+    yield from system_sentences.about_floors(record)
     for key, sentence in HARDWARE.items():
         # An error of 0 dB is a large one.
         off: list[Any] = [None] if key == "csi_error_db" else [None, 0, []]
         if any(value not in off for value in values_of(record, key)):
             yield sentence
+            yield from system_sentences.about_estimation(record) if key == "csi_error_db" else ()
     if sources := _citation(record.get("methods", {}).get("bibtex", "")):  # An older record.
         yield f"The objective and the channels follow{sources}."
     yield rf"Table~\ref{{{table}}} lists the parameters."
@@ -173,17 +176,21 @@ def _channels(record: Record) -> Iterator[str]:
     if record["study"]["channels"]:
         yield "The channels are taken from a given set of draws."
     built_in = [model for model in models if is_built_in(record, "fading", model)]
-    if known := [m.capitalize() if m in ("rayleigh", "rician") else m for m in built_in]:
+    known = [m.capitalize() if m in ("rayleigh", "rician") else m for m in built_in]
+    unused = unused_in(record)
+    if known and "fading" not in unused:
         yield f"We consider {listing(known, 'and')} fading."
         pitch = "" if all(values_of(record, "spacing")) else ", half a wavelength apart"
         yield from (MODELS[model].format(pitch) for model in built_in if model in MODELS)
-        yield "The path loss of a link grows with a power of its length."
+        if "path_loss_exponent" not in unused:
+            yield "The path loss of a link grows with a power of its length."
     for model in (model for model in models if model not in built_in):
         yield f"We draw channels from the model {_named(model, told.get(model, {}))}."
-        yield "It is given the sizes, distances and path loss of the table."
+    yield from system_sentences.about_links(record)
     if True not in (direct := has_direct_link(record)):
-        yield "The direct link from the transmitter to the users is blocked."
-    elif known:
+        if "direct_link" not in unused:
+            yield "The direct link from the transmitter to the users is blocked."
+    elif known and "direct_distance_m" not in unused:
         yield f"The direct link{', where there is one,' * (False in direct)} has Rayleigh fading."
     for key, values in record["study"]["sweep"].items():
         numbers = [
@@ -208,6 +215,8 @@ def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]
         if label not in own:
             cls = solver_catalogue.built_in.get(found[label]["name"])
             found[label]["sentence"] = getattr(cls, "in_a_paper", "")
+            if found[label]["name"] == "random-phase" and "system" in record["study"]:
+                found[label]["sentence"] = system_sentences.about_random_designs(record)
     return found
 
 

@@ -16,6 +16,7 @@ from ...files.disk.paths import base_name
 from ...model.errors import listing
 from ...model.options import option_defaults, parse_choice
 from ..escaping import latex
+from ..results import unused_in
 
 Record = Mapping[str, Any]
 
@@ -42,6 +43,7 @@ def is_built_in(record: Record, key: str, name: str) -> bool:
 
 
 def has_direct_link(record: Record) -> set[bool]:
+    """Return whether the channels have one, at any of the points."""
     drawn = record.get("direct_link_drawn", "as set")
     if drawn == "as set":
         return set(map(bool, values_of(record, "direct_link")))
@@ -98,7 +100,7 @@ def _unused(record: Record) -> set[str]:
         "rician_factor_db": "rician" not in models
         and all(is_built_in(record, "fading", model) for model in models),
     }
-    unused = {key for key, is_unused in conditions.items() if is_unused}
+    unused = {key for key, is_unused in conditions.items() if is_unused} | unused_in(record)
     if not {"group", "forest"} & set(study["architectures"]):
         unused |= {"groups", "group_size"}
     if True not in has_direct_link(record):
@@ -118,6 +120,8 @@ def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
             )
         for option, value in (defaults | options).items():
             values = record["study"]["sweep"].get(f"{key}.{option}", [value])
+            if {key, f"{key}.{option}"} & unused_in(record):
+                continue
             seen = found.setdefault((name, option), [])
             seen += [v for v in values if v not in seen and v is not inspect.Parameter.empty]
     coupled = all(values_of(record, "spacing")) or record["study"].get("coupling")
@@ -140,6 +144,7 @@ OPTIONS = {
     ("stacked", "pitch"): ("Spacing of the cells", "wavelengths"),
     ("stacked", "width"): ("Cells in a row", ""),
     ("stacked", "digital"): ("Digital precoder", ""),
+    ("stacked", "rescale"): ("Diffraction kept from amplifying", ""),
     ("interference", "transmitters"): ("Transmitters", ""),
     ("active", "output_dbm"): ("Output power of the amplifiers", "dBm"),
     ("active", "noise_dbm"): ("Noise power of an amplifier", "dBm"),

@@ -1,0 +1,73 @@
+"""What a report must know about a run's system. A report runs no plugin, so it is recorded."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from ...model.beams import trial_links
+from ...model.no_surface import direct_links, has_only_the_surface
+from ...model.objective import Objective
+from ...model.objectives import built_in_name
+from ...model.problem import Problem
+from ...model.sets import leaves
+from ...model.slots import reading_of
+from ...model.system import has_margins, sets_of
+from ..draws.system_checks import departures
+from ..settings.setup import Setup
+
+
+class SystemFacts(TypedDict):
+    """The facts of a study's last point.
+
+    Attributes:
+        slots: "shares" if its slots have shares of the time, "equal" if they do not, or "".
+        readings: With slots, the name of the Reading of the objective's value and of its margins.
+        drawn_links, given_links: The further links from its `draw`, and those from a file.
+        exact_links: Those that are real, and so get no estimation error.
+        direct_path: Whether users are reached without the surface; None if that is uncertain.
+        powers: The variables that are Power sets, which every baseline optimises.
+        scaled: The variables that `random-phase` scales as a whole, to meet the margins.
+        departures: The system's own remarks.
+    """
+
+    slots: str
+    readings: dict[str, str]
+    drawn_links: list[str]
+    given_links: list[str]
+    exact_links: list[str]
+    direct_path: bool | None
+    powers: list[str]
+    scaled: list[str]
+    departures: list[str]
+
+
+@np.errstate(all="ignore")
+def system_facts(setup: Setup) -> SystemFacts:
+    point = next(point for point in reversed(setup.points) if setup.cases(point))
+    problem = setup.problem(point, setup.cases(point)[0], 0)
+    link, objective = next(trial_links(problem)), problem.objective
+    members = {name: [one for _, one in leaves(sets)] for name, sets in sets_of(problem).items()}
+    given = set(setup.file[0].links or ()) if setup.file else set()
+    methods = ["value"] + ["margins"] * (type(objective).margins is not Objective.margins)
+    has_reading = link.slots > (1,) and not built_in_name(objective)
+    return SystemFacts(
+        slots="" if not link.slots else "equal" if link.shares is None else "shares",
+        readings={method: reading_of(problem, method).name for method in methods if has_reading},
+        drawn_links=[] if point in setup.drawn else sorted(problem.links.keys() - given),
+        given_links=sorted(given),
+        exact_links=sorted(name for name, a in problem.links.items() if not np.iscomplexobj(a)),
+        direct_path=_has_direct_path(problem),
+        powers=[name for name, sets in members.items() if any(one.is_power for one in sets)],
+        scaled=[
+            name
+            for name, sets in members.items()
+            if has_margins(problem.system) and any(s.is_interval and s.has_size for s in sets)
+        ],
+        departures=departures(setup),
+    )
+
+
+def _has_direct_path(problem: Problem) -> bool | None:
+    if has_only_the_surface(problem):
+        return False
+    return True if problem.direct is not None or direct_links(problem) else None
