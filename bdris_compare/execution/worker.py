@@ -101,6 +101,9 @@ def load(code: Code) -> Row | None:
         with _watched(code):
             for judge in code.judges:
                 state.remember(judge.restore())
+            for judge in code.judges:
+                if judge.verify:
+                    judge.verify()
             _classes[code.name], _codes[code.name] = code.restore(), code
         _classes[code.name].start_interpreter()
         if code.is_tracked:

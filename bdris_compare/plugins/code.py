@@ -6,8 +6,8 @@ import pickle
 import pickletools
 import re
 import sys
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -92,6 +92,7 @@ class Code:
         by_name: Whether it may import a module whose name it computes.
         kind: The noun of its catalogue.
         judges: The user's objective and system that it is run for. Their files count as its own.
+        verify: Raises InputError in a worker where it computes other numbers than in the study.
     """
 
     name: str
@@ -107,6 +108,7 @@ class Code:
     digest: str = ""
     kind: str = "solver"
     judges: tuple["Code", ...] = ()
+    verify: Callable[[], None] | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, name: str, catalogue: Catalogue[Any] = solvers) -> "Code":
@@ -182,7 +184,8 @@ class Code:
 
     def unlisted(self, code: str | None, opened: Iterable[str]) -> str | None:
         """What a solve may have used beyond its digest, given what its worker has seen it use."""
-        strays = sorted(base_name(path) for path in opened if path not in self.data.files)
+        marks = (mark for mark in opened if not self.data.covers(mark))
+        strays = sorted(m.partition("=")[0] if m.startswith("$") else base_name(m) for m in marks)
         return ", ".join(filter(None, [self.data.unknown, code, *strays[:5]])) or None
 
     def require_interpreter(self) -> None:

@@ -1,4 +1,4 @@
-"""The files of data that a solver may read. They are part of its code, for the reuse of results.
+"""The files and environment variables that a solver may read. They count as part of its code.
 
 Neither a C library nor MATLAB tells which files it opens, so they are found from the texts in the
 code. For Python, a worker also sees what is really opened, and reports any file that is not here.
@@ -22,6 +22,7 @@ from ..files.formats.containers import open_variables
 from ..matlab import source
 from ..matlab.interpreter import Runtime
 from ..model.errors import InputError
+from ..processes import FAMILY, THREAD_SETTINGS
 from .sources import digest
 
 MAX_ENTRIES = 50_000
@@ -49,23 +50,34 @@ MATLAB_ELSEWHERE = re.compile(
     r"\b(getenv|tempdir|userpath|prefdir|get_home_directory)\b|fileparts[\s\S]*fileparts"
 )
 MATLAB_PROGRAMS = re.compile(r"\b(system|unix|dos|popen2?|pyrun\w*)\s*\(|\bpy\.\w|(?m:^\s*!)")
+OF_EVERY_WORKER = {*THREAD_SETTINGS, FAMILY, "MPLBACKEND", "PYTHONHASHSEED"}
+"""A worker's own environment variables. What they are in the user's shell changes nothing."""
+
 APPENDED = re.compile(r"open\('([^']*)', 'a")
 WRITES = re.compile(r"""\b(save\w*|\w*write\w*|diary|to_csv|dump)\b|,\s*['"][wax][bt]?['"]""")
 
 
 @dataclass(frozen=True)
 class Data:
-    """`unknown` says in words what else it may read. Its solves are then never reused."""
+    """What code may read as it runs.
+
+    Attributes:
+        unknown: What else it may read, in words. Its solves are then never reused.
+        variables: The names of environment variables.
+    """
 
     files: frozenset[str] = frozenset()
     unknown: str = ""
+    variables: frozenset[str] = frozenset()
 
     def joined(self, other: "Data") -> "Data":
-        return Data(self.files | other.files, self.unknown or other.unknown)
+        unknown = self.unknown or other.unknown
+        return Data(self.files | other.files, unknown, self.variables | other.variables)
 
     def fingerprint(self) -> str:
-        """It changes with any of the files, and is empty without data. Large ones are not read."""
-        parts, budget = [], HASHED
+        """It changes with any of the data, and is empty without any. Large files are not read."""
+        names = sorted(self.variables & os.environ.keys())
+        parts, budget = [os.fsencode(f"{name}={os.environ[name]}") for name in names], HASHED
         for path in sorted(self.files):
             with suppress(OSError):
                 status = os.stat(path)
@@ -76,6 +88,19 @@ class Data:
                     mark, budget = checksum(path), budget - max(status.st_size, 2**16)
                 parts.append(os.fsencode(f"{os.path.basename(path)} {mark}"))
         return digest(part + b" %d" % place for place, part in enumerate(parts)) if parts else ""
+
+    def covers(self, mark: str) -> bool:
+        """Return whether the fingerprint has a file or a variable that a worker has read."""
+        if not mark.startswith("$"):
+            return mark in self.files
+        name = mark[1:].partition("=")[0]
+        is_the_same_here = mark == variable_mark(name, os.environ.get(name))
+        return name in OF_EVERY_WORKER or (name in self.variables and is_the_same_here)
+
+
+def variable_mark(name: str, value: str | None) -> str:
+    """Return what stands for a variable among paths. It hides the value, which may be a secret."""
+    return f"${name}={digest([ascii(value).encode()])}"
 
 
 def texts_in(value: Any) -> list[str]:
@@ -102,11 +127,17 @@ def python_data(
     unused = {name for name in STANDARD_OPAQUE if not re.search(rf"{name}(\.| as | import )", code)}
     opaque = any(name not in TRANSPARENT for name in libraries if name not in unused)
     found, unknown = _search(set(texts) - logs, homes, [Path.cwd()], opaque)
-    if not opaque:
-        return Data(found)
-    if PYTHON_ELSEWHERE.search(code):
+    if opaque and PYTHON_ELSEWHERE.search(code):
         unknown = "files outside its folder"
-    return Data(found, unknown)
+    return Data(found, unknown if opaque else "", _variables_named(code, named))
+
+
+def _variables_named(code: str, options: Iterable[str]) -> frozenset[str]:
+    """Return each text that may name an environment variable, if the code looks at any."""
+    if not re.search(r"\b(environb?|getenvb?|expandvars)\b", code):
+        return frozenset()
+    texts = re.findall(r"""(?<=['"])\w+(?=['"])|(?<=[$%{])\w+""", code)
+    return frozenset({*texts, *options} - OF_EVERY_WORKER)
 
 
 def _python_texts(tree: ast.AST, lines: list[str]) -> Iterator[str]:
@@ -146,7 +177,9 @@ def matlab_data(file: Path, runtime: Runtime, named: list[str]) -> Data:
         unknown = "another program"
     if call := _computed_move(code):
         unknown = f"code that {call} reaches"
-    return Data(found, unknown)
+    if re.search(r"""\bgetenv\s*\((?!\s*['"]\w+['"]\s*\))""", code):
+        unknown = "any environment variable"
+    return Data(found, unknown, _variables_named("\n".join(source.code_in(files)), named))
 
 
 def _computed_move(code: str) -> str | None:

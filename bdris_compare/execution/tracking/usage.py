@@ -1,4 +1,4 @@
-"""Watching which modules the user's code runs, and which files of data it opens."""
+"""Watching which modules the user's code runs, and which files and variables it reads."""
 
 import functools
 import os
@@ -12,6 +12,7 @@ from typing import Any
 
 from ...model.catalogue import is_ours
 from ...plugins.code import Code
+from ...plugins.data import variable_mark
 from ...plugins.sources import FRAMEWORK, file_digest, is_library
 from ...processes import FAMILY
 from . import state
@@ -58,13 +59,16 @@ NO_DATA = re.compile(
 )
 """The system's files, code, which is watched as it is imported, and libraries' caches and locks."""
 
+PASS_IT_ON = {"os", "collections.abc", "_collections_abc"}
+"""The modules through which code reads the environment."""
+
 _watchers: list[set[str]] = []
 _written: set[str] = set()
 
 
 @contextmanager
 def noted_in(opened: set[str]) -> Iterator[None]:
-    """Add the real path of each file that is read meanwhile."""
+    """Add what is read meanwhile: the real path of a file, or the mark of a variable."""
     _listen()
     _watchers.append(opened)
     try:
@@ -76,6 +80,24 @@ def noted_in(opened: set[str]) -> Iterator[None]:
 @functools.cache
 def _listen() -> None:
     sys.addaudithook(_hear)
+    look_up = type(os.environ).__getitem__
+
+    def noting(environment: Any, name: Any) -> Any:
+        if _watchers and _is_read_by_users_code():
+            value = environment._data.get(environment.encodekey(name))
+            text = None if value is None else os.fsdecode(value)
+            _watchers[-1].add(variable_mark(os.fsdecode(name), text))
+        return look_up(environment, name)
+
+    type(os.environ).__getitem__ = noting  # type: ignore[method-assign,assignment]
+
+
+def _is_read_by_users_code() -> bool:
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_globals.get("__name__") in PASS_IT_ON:
+        frame = frame.f_back
+    file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
+    return not (is_ours(module) or file.startswith("<frozen") or is_library(Path(file)))
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:

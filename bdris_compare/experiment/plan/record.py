@@ -61,7 +61,11 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": settings,
         "code": {code.name: code.digest for code in plan.codes},
-        "data": {e.choice.label: e.digest for e in plan.solvers if e.source.data.files},  # type: ignore[union-attr]
+        "data": {
+            competitor.choice.label: competitor.digest
+            for competitor, code in zip(plan.solvers, plan.codes, strict=True)
+            if code.data.files or code.data.variables
+        },
         "built_in": [c.name for c in plan.codes if is_ours(c.module)],
         "objective": _objective(plan),
         **({"system": {"code": plan.system.with_data_digest()}} if plan.system else {}),

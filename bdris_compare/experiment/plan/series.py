@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from ...plugins.files import require_distinct_helpers
 from ...plugins.sources import bound_digest, digest
 from ..draws.fingerprints import Fingerprints, name_of_draws, signature
 from ..draws.training import training_set
+from ..draws.witness import Witness
 from ..settings.scenario import CATALOGUES, LATER_KEYS, SCENARIO
 from ..settings.setup import Setup, own_code
 from .competitors import Competitor, file_competitor, require_distinct_labels, solver_competitors
@@ -59,6 +60,9 @@ class Plan:
             own_code(setup.points, "system"),
         )
         self.judges = [code for code in (self.objective, self.system) if code]
+        if self.judges:
+            first = next(point for point in setup.points if setup.cases(point))
+            self.judges[-1] = replace(self.judges[-1], verify=Witness.of(setup, first))
         self.solvers = solver_competitors(setup, overrides.get("solvers") is not None, self.judges)
         self.codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
         used = [*self.judges, *setup.models, *self.codes]
@@ -114,6 +118,8 @@ class Plan:
                 values["system_code"] = system
             if objective:
                 values["objective_code"] = objective
+            if self.judges and setup.cases(point):
+                values["witness"] = Witness.of(setup, point).digest()
             for case in setup.cases(point):
                 yield (
                     index,
