@@ -68,7 +68,9 @@ def read_files(
     stacks |= {name: _by_draw(name, a, axes, reading.draws) for name, (a, axes) in links.items()}
     summary = f"read {listing((path.name for path in paths), 'and')} ({reading.naming}): "
     summary += _summary(reading, *(stacks[r].shape[2] if r in stacks else 0 for r in ("Hr", "Ht")))
-    summary += f", and the further links {listing(links, 'and')}" if links else ""
+    if links:
+        described = (_further_summary(name, stacks[name]) for name in links)
+        summary += f", and the further links {listing(described, 'and')}"
     if order is None or (order == np.arange(reading.users())).all():
         return ChannelFile(stacks, summary, settings, tuple(suspect))
     if links:
@@ -112,6 +114,15 @@ def _summary(reading: Reading, front: int, back: int) -> str:
         f"users as {way('Hr' if 'Hr' in reading.views else 'Ht')}, {direct}, "
         f"{counted(reading.draws, 'draw')}"
     ) + (f" with the same {listing(shared, 'and')}" if shared else "")
+
+
+def _further_summary(name: str, stack: Array) -> str:
+    """Return a further link's name, the size of one draw, and whether the draws differ."""
+    is_repeated = stack.strides[0] == 0
+    is_constant = is_repeated or all(np.array_equal(draw, stack[0]) for draw in stack[1:])
+    variation = "the same for every draw" if is_constant else "differs between draws"
+    size = f"{stack.shape[1]} long" if stack.ndim == 2 else shape_text(stack.shape[1:])
+    return f"{name} ({size}, {variation})"
 
 
 def _further_links(held: Contents, axes: Mapping[str, int | None]) -> dict[str, Any]:
