@@ -20,7 +20,7 @@ def open_hdf5(path: Path, matlab: bool) -> Iterator[dict[str, Variable]]:
     with h5py.File(path, "r") as file:
         variables = {}
         for name, item in _members(file).items():
-            node = functools.cache(functools.partial(_node, item, matlab))
+            node = functools.cache(functools.partial(_node, item, matlab, name))
             if isinstance(item, h5py.Group):
                 variables[name] = Variable("struct", True, node)
             elif isinstance(item, h5py.Dataset):
@@ -37,7 +37,11 @@ def _members(group: Any) -> dict[str, Any]:
     return {name: group[name] for name in names if not name.startswith("#")}
 
 
-def _node(item: Any, reverse: bool) -> Node:
+def _node(item: Any, reverse: bool, variable: str) -> Node:
+    """Return an item's contents. Errors name the `variable` that it is part of.
+
+    The item's own name is not asked for: to name a cell, HDF5 searches the whole file.
+    """
     import h5py
 
     category = item.attrs.get("MATLAB_class", "")
@@ -47,19 +51,20 @@ def _node(item: Any, reverse: bool) -> Node:
     if isinstance(item, h5py.Group):
         members = _members(item)
         if "OCTAVE_NEW_FORMAT" in item.attrs and "value" in members:
-            return _node(members["value"], True)
-        return {name: _node(member, reverse) for name, member in members.items()}
+            return _node(members["value"], True, variable)
+        return {name: _node(member, reverse, variable) for name, member in members.items()}
     if item.attrs.get("MATLAB_empty") or "OCTAVE_EMPTY_MATRIX" in item.attrs:
         return Numeric.of(np.zeros((0, 0)))
     if not isinstance(item, h5py.Dataset) or item.shape is None or item.external or item.is_virtual:
         return Other("no data in this file")
     shape = item.shape[::-1] if reverse else item.shape
     if h5py.check_ref_dtype(item.dtype):
-        require_within("draws", item.size, item.name)
-        cells = [_node(item.file[link], reverse) for link in np.ravel(item[()])]
+        require_within("draws", item.size, variable)
+        file = item.file
+        cells = [_node(file[link], reverse, variable) for link in np.ravel(item[()])]
         return cell_array(shape, cells, "F" if reverse else "C")
     if category == "char":
-        require_within("unpacked bytes", item.nbytes, item.name)
+        require_within("unpacked bytes", item.nbytes, variable)
         return str(item[()].T.astype("<u2").tobytes().decode("utf-16-le", "replace"))
     if h5py.check_string_dtype(item.dtype) and item.size == 1 and item.nbytes < 2**20:
         return str(np.ravel(item.asstr(errors="replace")[()])[0])

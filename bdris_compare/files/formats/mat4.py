@@ -37,19 +37,21 @@ def header_of(head: bytes) -> Header | None:
 
 def read_mat4(path: Path) -> dict[str, Variable]:
     variables = {}
+    first_starts: dict[str, int] = {}
     at, size = 0, path.stat().st_size
     with path.open("rb") as file:
         while at < size:
-            file.seek(at)
+            start = file.seek(at)
             header = header_of(file.read(512))
             if header is None or (at := at + header.start + header.nbytes) > size:
                 raise EOFError("it ends in the middle of a variable")
-            variables[header.name] = variable_of(_node(path, header))
+            first = first_starts.setdefault(header.name, start)  # Appending can repeat a name.
+            variables[header.name] = variable_of(_node(path, header, first))
     return variables
 
 
-def _node(path: Path, header: Header) -> Node:
-    load = functools.partial(load_variable, path, header.name)
+def _node(path: Path, header: Header, start: int) -> Node:
+    load = functools.partial(load_variable, path, header.name, start, header_bytes=0)
     if header.kind == 0:
         return Numeric(header.shape, header.nbytes, load, header.is_complex)
     if header.kind == 1 and header.nbytes < 2**20:

@@ -4,18 +4,21 @@
 """
 
 import functools
+import io
 import math
 import struct
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from ...model.arrays import shape_text
+from ...model.arrays import Array, shape_text
 from ...model.errors import require_within
 from .variables import Node, Numeric, Other, Variable, cell_array
 
+HEADER_BYTES = 128
 COMPRESSED, COMPLEX = 15, 0x800
 CLASSES = {
     1: "cell",
@@ -29,10 +32,10 @@ CLASSES = {
 
 
 def read_mat5(path: Path) -> dict[str, Variable]:
-    variables = {}
+    variables, first_starts = {}, dict[str, int]()
     size = path.stat().st_size
     with path.open("rb") as file:
-        order = "<" if file.read(128)[126:] == b"IM" else ">"
+        order = "<" if file.read(HEADER_BYTES)[126:] == b"IM" else ">"
         while (start := file.tell()) < size:
             kind, length = struct.unpack(f"{order}II", file.read(8))
             if start + 8 + length > size:
@@ -44,7 +47,9 @@ def read_mat5(path: Path) -> dict[str, Variable]:
             name, flags, shape = _header(head, order)
             if name:
                 category = flags & 0xFF
-                node = functools.partial(_node, path, name, flags, shape, unpacked)
+                first = first_starts.setdefault(name, start)  # Appending can repeat a name.
+                load = functools.partial(load_variable, path, name, first, HEADER_BYTES)
+                node = functools.partial(_node, load, name, flags, shape, unpacked)
                 description = f"{shape_text(shape)} {CLASSES.get(category, '')}".strip()
                 nested = category in (1, 2)
                 variables[name] = Variable(
@@ -72,16 +77,46 @@ def _header(head: bytes, order: str) -> tuple[str, int, tuple[int, ...]]:
     return parts[2].decode("latin-1"), flags, shape
 
 
-def load_variable(path: Path, name: str) -> Any:
+class _Shortened(io.IOBase):
+    """A file without the bytes between its header and `start`, where a variable begins."""
+
+    def __init__(self, file: IO[bytes], start: int, header_bytes: int) -> None:
+        self._file, self._header = file, file.read(header_bytes)
+        self._skipped, self._position = start - header_bytes, 0
+
+    def read(self, size: int = -1) -> bytes:
+        header = self._header[self._position :][: size if size >= 0 else None]
+        self._file.seek(self._position + len(header) + self._skipped)
+        content = header + self._file.read(size - len(header) if size >= 0 else -1)
+        self._position += len(content)
+        return content
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_END:
+            offset += self._file.seek(0, io.SEEK_END) - self._skipped
+        self._position = offset + (self._position if whence == io.SEEK_CUR else 0)
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+
+def load_variable(path: Path, name: str, start: int, header_bytes: int) -> Any:
+    """Return the variable that begins at byte `start`, as SciPy reads it.
+
+    SciPy would pass through all the variables before it, so it is shown the file without them.
+    """
     from scipy.io import loadmat
 
     with path.open("rb") as file:
         # Neither mat_dtype, which drops imaginary parts, nor squeezing, which loses K = 1.
-        return loadmat(file, variable_names=[name])[name]
+        return loadmat(_Shortened(file, start, header_bytes), variable_names=[name])[name]
 
 
-def _node(path: Path, name: str, flags: int, shape: tuple[int, ...], unpacked: int) -> Node:
-    load, category = functools.partial(load_variable, path, name), flags & 0xFF
+def _node(
+    load: Callable[[], Array], name: str, flags: int, shape: tuple[int, ...], unpacked: int
+) -> Node:
+    category = flags & 0xFF
     if category not in CLASSES:
         return Numeric(shape, unpacked, load, bool(flags & COMPLEX))
     if category not in (1, 2, 4):
