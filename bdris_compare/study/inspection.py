@@ -3,6 +3,7 @@
 import math
 import shlex
 import textwrap
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
@@ -12,19 +13,37 @@ from ..experiment.draws.sanity_checks import snr_advice
 from ..experiment.settings.scenario import Scenario
 from ..files.contents.channels import exported_settings
 from ..files.disk.paths import user_path
-from ..files.formats.arrays import Stored, arrays_in, leaves
+from ..files.formats.arrays import Stored, arrays_in, leaves, without_indices
 from ..files.formats.containers import Contents, open_variables
+from ..files.layout.caveats import CROWDED
 from ..files.layout.choice import LEGEND, choose_reading
 from ..files.layout.flags import Flags
 from ..files.layout.links import find_links
 from ..files.layout.notation import CASCADED, Naming, parse_naming
 from ..files.layout.readings import Reading
-from ..files.layout.suggestions import completed, conjugates, flag_of, guesses, with_parts_joined
+from ..files.layout.spares import Spares
+from ..files.layout.suggestions import (
+    DECLARE,
+    completed,
+    conjugates,
+    flag_of,
+    guesses,
+    guesses_within_cells,
+    with_parts_joined,
+)
 from ..model.errors import InputError
 from ..report.tables.formats import WIDTH
 
 OFFERED = 5
 """So many readings are shown, each with its conjugates."""
+
+UNSETTLED = (
+    "The names and sizes do not settle how to read this file, so these readings are guesses, and "
+    "other arrays may fit as well."
+)
+
+LISTED_CELLS = 20
+"""So many cells of one cell array get a row of their own."""
 
 
 def inspection(
@@ -36,8 +55,9 @@ def inspection(
     with open_variables(*map(user_path, files)) as held:
         settings = dict(Scenario()) | exported_settings(held) | chosen
         power, noise = settings["power_dbm"], float(np.mean(settings["noise_dbm"]))
-        lines, found = [*_variables(held), ""], _readings(held, naming)
-        if not found:
+        lines = [*_variables(held), ""]
+        offered, is_settled = _readings(held, naming)
+        if not offered:
             return lines + textwrap.wrap(
                 f"No two arrays fit as links. Note that {CASCADED}.", WIDTH
             )
@@ -45,21 +65,32 @@ def inspection(
             "Readings that fit, best first, with the SNR through a random surface at "
             f"{power:g} dBm and noise of {noise:g} dBm:"
         )
-        for reading in found:
+        for reading in offered:
             snr = _gain_db(reading) + power - noise
-            advice = f"; {snr_advice(snr)}" if snr_advice(snr) and reading is found[0] else ""
+            advice = f"; {snr_advice(snr)}" if snr_advice(snr) and reading is offered[0] else ""
             lines += ["", f"  {' '.join(command)} {flag_of(reading)}"]
             lines.append(f"    # {reading.sizes}, SNR {snr:z.0f} dB{advice}")
             if twins := conjugates(reading):
                 lines += ["", "    # Or with conjugates, which no size can tell from it:"]
                 lines += [f"    {' '.join(command)} {flag_of(twin)}" for twin in twins]
+    if not is_settled:
+        lines += ["", *textwrap.wrap(f"{UNSETTLED} {DECLARE}", WIDTH, break_on_hyphens=False)]
     return [*lines, "", *textwrap.wrap(LEGEND, WIDTH)]
 
 
 def _variables(held: Contents) -> Iterator[str]:
+    """Yield the lines of a table of the file's variables."""
     rows = [("variable", "size", "type", "mean power")]
-    for name, leaf in leaves(held):
-        if isinstance(leaf, str):
+    entries = list(leaves(held))
+    totals = Counter(without_indices(name) for name, _ in entries if "{" in name)
+    counts: Counter[str] = Counter()
+    for name, leaf in entries:
+        path = without_indices(name)
+        counts[path] += "{" in name
+        if counts[path] > LISTED_CELLS:
+            if counts[path] == totals[path]:
+                rows.append((path, f"{totals[path] - LISTED_CELLS:,} more cells", "", ""))
+        elif isinstance(leaf, str):
             rows.append((name, "", leaf, ""))
         else:
             power = f"{_power_db(leaf):z.1f} dB" if leaf.entries else ""
@@ -69,20 +100,36 @@ def _variables(held: Contents) -> Iterator[str]:
         yield "  ".join([*map(str.ljust, words, widths), power.rjust(widths[-1])]).rstrip()
 
 
-def _readings(held: Contents, naming: Naming) -> list[Reading]:
-    """What `table` would do comes first, after the same with any link that it would miss."""
-    arrays, found = arrays_in(held), []
+def _readings(held: Contents, naming: Naming) -> tuple[list[Reading], bool]:
+    """Return the readings to offer, and whether `table` would read the file without more flags.
+
+    What `table` would do comes first, after the same with any link that it would miss.
+    """
+    ways: list[Reading] = []
+    is_settled = False
     with suppress(InputError):
         reading, suspect = choose_reading(held, naming, Flags())
-        found = completed([reading], with_parts_joined(arrays), held.matlab)
+        is_settled = True
+        arrays = arrays_in(held, [view.stored for view in reading.views.values()])
+        ways = completed([reading], Spares(with_parts_joined(arrays), held.matlab))
         if not suspect and all(view.named for view in reading.views.values()):
-            return [reading]
+            return [reading], True
     links = find_links(held, naming.links) if naming.links else {}
-    found += guesses(arrays, {r: links[r] for r in links if r in naming.links}, held.matlab)
+    known = {role: links[role] for role in links if role in naming.links}
+    arrays = arrays_in(held, known.values())
+    ways += guesses(arrays, known, held.matlab)
     # Only a reading that takes real arrays for whole channels is overtaken by a guess.
-    found.sort(key=lambda r: not (r.views["G"].stored.is_complex or "C" in r.views["G"].axes))
+    ways.sort(key=lambda r: not (r.views["G"].stored.is_complex or "C" in r.views["G"].axes))
+    apart = guesses_within_cells(arrays, known, held.matlab, ways)
+    if apart and ways and CROWDED in ways[0].odd - apart[0].odd:
+        return _first_few(apart) + _first_few(ways), is_settled
+    return _first_few(ways) + _first_few(apart), is_settled
+
+
+def _first_few(ways: list[Reading]) -> list[Reading]:
+    """Return the first readings that differ in more than a conjugate."""
     offered, seen = [], set()
-    for reading in found:
+    for reading in ways:
         if (reading.meaning, reading.side) not in seen:
             offered.append(reading)
             seen |= {(way.meaning, way.side) for way in (reading, *conjugates(reading))}

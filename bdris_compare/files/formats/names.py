@@ -7,6 +7,9 @@ from ...model.errors import InputError, listing
 from .arrays import fields_of
 from .variables import Node, Variable, describe
 
+LISTED = 30
+"""An error names only so many of a file's variables."""
+
 
 def _match(wanted: str, names: Iterable[str]) -> str | None:
     alike = [name for name in names if name.lower() == wanted.lower()]
@@ -32,6 +35,10 @@ def _part_of(name: str, node: Node, path: list[str]) -> tuple[str, Node] | None:
     if not path:
         return name, node
     step, *rest = path
+    if step in ("{:}", "(:)"):  # MATLAB's order of all cells is not the order of their axes.
+        raise InputError(
+            f"{name}{step} is not understood; write {name}, or {name}{{:,1}} for a column"
+        )
     if step[0] in "{(":
         return _part_of(name + step, _element(node, step, name), rest)
     if isinstance(node, list):
@@ -44,7 +51,7 @@ def _part_of(name: str, node: Node, path: list[str]) -> tuple[str, Node] | None:
 
 
 def _element(node: Node, brackets: str, name: str) -> Node:
-    """One cell, or one struct of an array of them, counted from 1."""
+    """Return a cell, or a struct of an array of them, counted from 1. A colon takes them all."""
     if isinstance(node, dict):
         if brackets == "(1)" and not all(isinstance(member, list) for member in node.values()):
             return node
@@ -53,18 +60,25 @@ def _element(node: Node, brackets: str, name: str) -> Node:
     depth, inner = 0, node
     while isinstance(inner, list) and inner:
         depth, inner = depth + 1, inner[0]
-    if len(indices) > depth and "1" in indices:  # A row or a column of cells is one list.
-        indices.remove("1")
-    for index in indices:
-        if not (isinstance(node, list) and index.isdecimal() and 1 <= int(index) <= len(node)):
-            raise InputError(f"{name} ({describe(node)}) has no cell {brackets}")
-        node = node[int(index) - 1]
-    return node
+    if len(indices) > depth and "1" in indices and ":" not in indices:
+        indices.remove("1")  # A row or a column of cells is one list.
+
+    def select(part: Node, remaining: list[str]) -> Node:
+        if not remaining:
+            return part
+        index, *rest = remaining
+        if isinstance(part, list) and index == ":":
+            return [select(cell, rest) for cell in part]
+        if not (isinstance(part, list) and index.isdecimal() and 1 <= int(index) <= len(part)):
+            raise InputError(f"{name} ({describe(part)}) has no cell {brackets}")
+        return select(part[int(index) - 1], rest)
+
+    return select(node, indices)
 
 
 def contents(variables: Mapping[str, Variable]) -> str:
     items = []
-    for name, variable in variables.items():
+    for name, variable in list(variables.items())[:LISTED]:
         description = variable.description
         if description.endswith("struct"):
             try:
@@ -72,4 +86,6 @@ def contents(variables: Mapping[str, Variable]) -> str:
             except InputError:
                 description = "a struct too large to read"
         items.append(f"{name} ({description})")
-    return f"the file holds {', '.join(items) or 'nothing'}"
+    unlisted = len(variables) - len(items)
+    more = f" and {unlisted:,} more, which `bdris-compare inspect` lists" if unlisted else ""
+    return f"the file holds {', '.join(items) or 'nothing'}{more}"

@@ -47,14 +47,52 @@ class Variable:
     nbytes: int = 0
 
 
+class Grid(list[Node]):
+    """A cell array with several long axes. Its items are the slices along the first of them."""
+
+
 def cell_array(shape: tuple[int, ...], items: list[Node], order: Literal["C", "F"]) -> Node:
     """A list for a row or a column of cells, and lists of lists for more axes."""
     positions = np.arange(len(items)).reshape([n for n in shape if n != 1] or -1, order=order)
 
     def nest(part: Array) -> Node:
-        return [nest(each) for each in part] if part.ndim else items[int(part)]
+        if part.ndim > 1:
+            return Grid(map(nest, part))
+        return [items[position] for position in part]
 
     return nest(positions)
+
+
+def cells_of(array: list[Node]) -> list[tuple[str, Node]]:
+    """Return each cell with its index as MATLAB writes it between braces: "2", or "2,1"."""
+    if not isinstance(array, Grid):
+        return [(str(number), cell) for number, cell in enumerate(array, 1)]
+    return [
+        (f"{number},{index}", cell)
+        for number, part in enumerate(array, 1)
+        if isinstance(part, list)
+        for index, cell in cells_of(part)
+    ]
+
+
+def slices_of(array: list[Node]) -> list[tuple[str, list[Node]]]:
+    """Return the columns or rows of a table of cells with their indices: ":,2", or "2,:".
+
+    The cells within each must be alike, as the draws of one link are. If that holds for both, the
+    fewer are returned. The result is empty if it holds for neither, or if the array is no table.
+    """
+    rows = [row for row in array if isinstance(row, list) and not isinstance(row, Grid)]
+    widths = {len(row) for row in rows}
+    if len(rows) < max(2, len(array)) or len(widths) > 1 or min(widths) < 2:
+        return []
+    ways = (
+        [(f":,{n}", list(column)) for n, column in enumerate(zip(*rows, strict=True), 1)],
+        [(f"{n},:", row) for n, row in enumerate(rows, 1)],
+    )
+    alike = (way for way in ways if all(len(set(map(describe, cells))) == 1 for _, cells in way))
+    fewest = min(alike, key=len, default=[])
+    # The rows of cells within cells are cells themselves, and have an index of their own.
+    return [] if fewest is ways[1] and not isinstance(array, Grid) else fewest
 
 
 def describe(node: Node) -> str:

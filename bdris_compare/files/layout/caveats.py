@@ -8,10 +8,13 @@ from ..formats.arrays import Stored
 from .flags import Flags
 from .notation import LETTERS
 from .readings import MARGIN, TWINS, Reading, distinct, is_documented
-from .suggestions import additions, flag_of, imaginary_parts, side_among, unused, with_parts_joined
+from .spares import Spares, unused
+from .suggestions import flag_of, imaginary_parts, with_parts_joined
 
 CROWDED = "more antennas or users than cells"
 LINKS = {"Hd": "a direct link", "Hr": "reflective users", "Ht": "transmissive users"}
+NAMED_RIVALS = 5
+"""A warning about an unused array names so many others that would fit in its place."""
 
 
 def about_layout(
@@ -74,12 +77,12 @@ def about_the_rest(
     reading: Reading, arrays: list[Stored], unwanted: frozenset[str], matlab: bool
 ) -> Iterator[str]:
     """Doubts about what was not read. `unwanted` are the roles that the user left out."""
-    rest = unused(reading, arrays)
+    rest = list(unused(reading, arrays))
     views, parts = dict(reading.views), []
     for role, view in reading.views.items():
         real = not view.stored.is_complex and "C" not in view.axes
         alike = (a for a in rest if real and not a.is_complex and a.shape == view.stored.shape)
-        if part := next(imaginary_parts(view.stored, rest), None) or next(alike, None):
+        if part := imaginary_parts([view.stored], rest).get(view.stored) or next(alike, None):
             rest.remove(part)
             parts.append(part.name)
             views[role] = view._replace(stored=view.stored.with_imaginary(part))
@@ -91,18 +94,28 @@ def about_the_rest(
         )
     rest = with_parts_joined(rest)
     for role in (role for role in reversed(LETTERS) if role in LINKS.keys() - unwanted):
-        if more := additions(reading, role, rest, matlab):
+        spares = Spares(rest, matlab)
+        if more := spares.additions(reading, role):
             view = more[0].views[role]
-            rest.remove(view.stored)
+            rest = [array for array in rest if array != view.stored]
+            rivals = [a.name for a in spares.candidates(reading, role) if a != view.stored]
             likely = [way.views[role] for way in more if way.cost <= more[0].cost + MARGIN]
             first, *others = (f"{role}={v.link}" for v in likely if v.stored == view.stored)
             instead = f" ({listing(others)}, if that is how it is stored)" if others else ""
             yield (
                 f"{view.stored.name} ({view.stored.size}) is not used, but has the size of "
                 f"{LINKS[role]}: add {first} to --variables{instead}, or {role}= to leave it out"
+                f"{_also_fitting(rivals)}"
             )
-    if "Ht" not in unwanted and (side := side_among(reading, rest)):
+    if "Ht" not in unwanted and (side := Spares(rest, matlab).side(reading)):
         yield (
             f"{side.name} is not used, but may give each user's side, 0 for reflective and 1 for "
             f"transmissive: pass {flag_of(replace(reading, side=side.name))} , or add Ht= if not"
         )
+
+
+def _also_fitting(names: list[str]) -> str:
+    """Return the end of a warning that names the other arrays with the size of the same link."""
+    if len(names) > NAMED_RIVALS + 1:
+        names = [*names[:NAMED_RIVALS], f"{len(names) - NAMED_RIVALS:,} more"]
+    return f"; {listing(names, 'and')} would fit too" if names else ""

@@ -15,7 +15,16 @@ from .flags import Flags
 from .links import find_links
 from .notation import CASCADED, Naming, short
 from .readings import MARGIN, TWINS, Reading, distinct, has_own_names, is_documented, readings
-from .suggestions import SHOWN, completed, guesses, lines_of, with_parts_joined
+from .spares import Spares
+from .suggestions import (
+    DECLARE,
+    SHOWN,
+    completed,
+    guesses,
+    guesses_within_cells,
+    lines_of,
+    with_parts_joined,
+)
 
 LEGEND = (
     "The letters name the axes: M cells, N antennas, K users, T draws. User k sees h_k^H Phi G, "
@@ -38,12 +47,12 @@ def choose_reading(held: Contents, naming: Naming, flags: Flags) -> tuple[Readin
     """How to read a file, and what is suspect about that. It stops where it would have to guess."""
     links, matlab = find_links(held, naming.links), held.matlab
     require_within("unpacked bytes", sum(stored.nbytes for stored in links.values()))
-    arrays = arrays_in(held)
+    arrays = arrays_in(held, links.values())
     unwanted = frozenset(role for role, link in naming.links.items() if not link.name)
     if "G" not in links or not {"Hr", "Ht"} & set(links):
         cause = f"no variable {'G' if 'G' not in links else 'Hr or Ht'}; {contents(held)}"
         named = {role: links[role] for role in links if role in naming.links}
-        raise _no_reading(cause, guesses(arrays, named, matlab), arrays)
+        raise _no_reading(cause, _offers(arrays, named, matlab), arrays)
     if exported := text_variable(held, "bdris_compare") == "draws":
         place = "last" if len(links["G"].shape) == 3 else "none"
         flags = Flags(flags.draw_axis or place, flags.users_as or "columns", flags.direct_as)
@@ -53,10 +62,10 @@ def choose_reading(held: Contents, naming: Naming, flags: Flags) -> tuple[Readin
         described = flags or any(link.axes for link in naming.links.values())
         given = " with the layout given" if described else ""
         cause = f"the sizes disagree{given}: {sizes}; each draw needs G MxN, Hr and Ht MxK, Hd NxK"
-        raise _no_reading(cause, [] if "Hd" in links or given else guesses(arrays, {}, matlab), [])
+        raise _no_reading(cause, [] if "Hd" in links or given else _offers(arrays, {}, matlab), [])
     if (reading := _likeliest(found, flags, matlab)) is None:
         found += [] if {"G", "Hr"} <= set(naming.links) else _exchanged(found[0], matlab)
-        ways = completed(distinct(found), with_parts_joined(arrays), matlab, unwanted)
+        ways = completed(distinct(found), Spares(with_parts_joined(arrays), matlab), unwanted)
         cause = f"the layout is ambiguous ({sizes}); pass the line that is true of your file:"
         raise Unsettled(cause, [*lines_of(ways), LEGEND])
     if exported:
@@ -76,14 +85,23 @@ def _exchanged(reading: Reading, matlab: bool) -> list[Reading]:
     return [replace(r, doubt=1) for r in found if "G transposed" not in r.odd][: SHOWN // 4]
 
 
+def _offers(arrays: list[Stored], known: dict[str, Stored], matlab: bool) -> list[Reading]:
+    """Return the readings to offer for a file whose links were not found."""
+
+    def plausible(ways: list[Reading]) -> list[Reading]:
+        return [way for way in ways if caveats.CROWDED not in way.odd][: SHOWN // 2]
+
+    whole = plausible(guesses(arrays, known, matlab))
+    return whole + plausible(guesses_within_cells(arrays, known, matlab, whole))
+
+
 def _no_reading(cause: str, ways: list[Reading], arrays: list[Stored]) -> InputError:
-    ways = [way for way in ways if caveats.CROWDED not in way.odd]
     if any("casc" in array.name.lower() for array in arrays) or (arrays and not ways):
         cause += f"; note that {CASCADED}"
     if not ways:
         return InputError(f"{cause}; name them with --variables G=name:MNT,Hr=name:MKT")
     cause += "; name the channels with --variables, as in the line that is true of your file:"
-    return Unsettled(cause, [*lines_of(ways[: SHOWN // 2]), LEGEND])
+    return Unsettled(cause, [*lines_of(ways), DECLARE, LEGEND])
 
 
 def _likeliest(found: list[Reading], flags: Flags, matlab: bool) -> Reading | None:

@@ -1,5 +1,6 @@
 """`--variables ROLE=NAME[:AXES][:conj]`: the user's word on what a file holds."""
 
+import functools
 import itertools
 import math
 import re
@@ -51,7 +52,7 @@ class Naming(NamedTuple):
 
 
 def split_variables(text: str) -> dict[str, str]:
-    items = re.split(r",(?![\d\s,]*[})])", text)  # Not within the index of a cell, {1,2}.
+    items = re.split(r",(?![\d\s,:]*[})])", text)  # Not within the index of a cell, {1,2}.
     pairs = [item.partition("=") for item in items if item.strip()]
     if not all(equals for _, equals, _ in pairs):
         raise InputError(f"cannot read {text!r}; write it like G=name:MNT,Hr=name:MKT")
@@ -83,7 +84,8 @@ def parse_naming(variables: Mapping[str, str] | str) -> Naming:
 
 
 def _link(role: str, text: str) -> Link:
-    name, *rest = (part.strip() for part in text.split(":"))
+    parts = re.split(r":(?![\d\s,:]*[})])", text)  # Not within the index of a cell, {:,2}.
+    name, *rest = (part.strip() for part in parts)
     conj = bool(rest) and rest[-1].lower() == "conj"
     axes = [part.upper() for part in rest[: len(rest) - conj]]
     if (
@@ -135,6 +137,7 @@ def short(axes: str, shape: tuple[int, ...]) -> str:
     return "".join(letter for letter, length in zip(axes, shape, strict=False) if length != 1)
 
 
+@functools.lru_cache(maxsize=2**14)
 def length_of(letter: str, axes: str, shape: tuple[int, ...]) -> int:
     return math.prod(n for own, n in zip(axes, shape, strict=False) if own == letter)
 

@@ -88,6 +88,10 @@ class Reading:
     def draws(self) -> int:
         return max(view.length("T") for view in self.views.values())
 
+    def rows(self, role: str) -> int:
+        """Return the number of rows that a link must have to go with G."""
+        return self.antennas if role == "Hd" else self.cells
+
     def users(self, *roles: str) -> int:
         return sum(self.views[r].length("K") for r in roles or ("Hr", "Ht") if r in self.views)
 
@@ -109,7 +113,7 @@ class Reading:
         }
         return {name for name in found if found[name]}.union(*(v.odd for v in guessed.values()))
 
-    @property
+    @functools.cached_property
     def cost(self) -> float:
         return self.doubt + sum(ODDITIES[name] for name in self.odd)
 
@@ -141,14 +145,16 @@ class Reading:
         users = "+".join(str(self.users(role)) for role in ("Hr", "Ht") if role in self.views)
         return f"M={self.cells}, N={self.antennas}, K={users}, T={self.draws}"
 
+    def with_view(self, role: str, view: View) -> "Reading":
+        return Reading(self.views | {role: view}, self.side, self.doubt)
+
     def fits(self) -> bool:
         """Whether the links agree in their sizes. Unnamed, only G may serve for all draws."""
         draws = set()
         for role, view in self.views.items():
             if view.draws is not None or not (view.named or role == "G"):
                 draws.add(view.draws or ())
-            rows = self.antennas if role == "Hd" else self.cells
-            if view.length(LETTERS[role][0]) != rows:
+            if view.length(LETTERS[role][0]) != self.rows(role):
                 return False
         if any(view.named for view in self.views.values()):
             draws = {(length_of("T", "T" * len(each), each),) for each in draws}
@@ -172,12 +178,26 @@ def extended(
     if link and link.axes:
         options = [View(stored, lettered(role, link, stored, matlab), link.conj, named=True)]
     else:
-        ways = _ways(role, stored.shape, stored.cell_axes, stored.is_complex, matlab)
-        options = [View(stored, *way) for way in ways]
+        options = views_of(role, stored, matlab)
         if link and link.conj:
             options = [view._replace(conj=True, odd=view.odd - TWINS) for view in options]
-    more = (Reading(r.views | {role: view}, r.side, r.doubt) for r in found for view in options)
+    by_rows: dict[int, list[View]] = {}
+    for view in options:
+        by_rows.setdefault(view.length(LETTERS[role][0]), []).append(view)
+    more = (
+        reading.with_view(role, view)
+        for reading in found
+        for view in (options if role == "G" else by_rows.get(reading.rows(role), []))
+    )
     return [reading for reading in more if reading.fits()]
+
+
+def views_of(role: str, stored: Stored, matlab: bool) -> list[View]:
+    """Return every way to take an array as a link."""
+    # The ways are the same for all lengths above 2, so arrays of many sizes share them.
+    outline = tuple(min(length, 3) for length in stored.shape)
+    ways = _ways(role, outline, stored.cell_axes, stored.is_complex, matlab)
+    return [View(stored, *way) for way in ways]
 
 
 def has_own_names(reading: Reading) -> bool:
@@ -200,7 +220,7 @@ def distinct(found: list[Reading]) -> list[Reading]:
     return list(first.values())
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=1024)
 def _ways(
     role: str, shape: tuple[int, ...], cell_axes: int, is_complex: bool, matlab: bool
 ) -> list[tuple[str, bool, str | None, frozenset[str]]]:
