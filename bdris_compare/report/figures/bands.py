@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...model.arrays import Array
-from ..statistics.intervals import DECIBELS, half_width, log_ratio, median_interval
+from ..statistics.intervals import DECIBELS, half_width, log_ratio, median_interval, share_interval
 from ..statistics.measures import Measure
 
 
@@ -69,6 +69,14 @@ def ratio_band(rows: pd.DataFrame, x: str, looks: int) -> Band:
         points.append((value, ratio, half))
     xs, ratios, halves = np.array(points).T
     return Band(xs, DECIBELS * ratios, DECIBELS * (ratios - halves), DECIBELS * (ratios + halves))
+
+
+def outage_band(rows: pd.DataFrame, x: str) -> Band:
+    """Return the percentage of all the study's `trials` whose column `missed` is true."""
+    misses = rows.groupby(x)["missed"].sum()
+    missed = np.arange(rows["trials"].max())[:, None] < misses.to_numpy()
+    low, high = share_interval(missed)
+    return Band(misses.index.to_numpy(), 100 * missed.mean(axis=0), 100 * low, 100 * high)
 
 
 def runtime_band(rows: pd.DataFrame, x: str) -> Band:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..escaping import figure_text
 from ..notes.description import settings, sweep_axis
-from ..results import baseline_of, in_outage, record_of, timing_warnings, users_solvers
+from ..results import baseline_of, record_of, timing_warnings, users_solvers
 from ..statistics.measures import Measure, measure_of, with_unit
+from ..statistics.outage import SCORED, misses_constraints
 from ..tables.complexity import case_of_blocks
 from .bands import (
     band_of,
@@ -18,6 +19,7 @@ from .bands import (
     history_band,
     mean_band,
     means_by,
+    outage_band,
     ratio_band,
     runtime_band,
 )
@@ -86,8 +88,11 @@ def curve_plots(frame: pd.DataFrame, baseline: str | None = None) -> Iterator[Pl
         words += f" They are of the mean {measure.name}, not of its decibels."
     if ok.groupby(["point", *FACTORS])["score"].agg(measure.rests_on_few).any():
         words += " A few draws hold much of some means, whose bands are too narrow; see the table."
-    if in_outage(frame).any():
-        words += " Draws in outage are left out; the table has their share."
+    if misses_constraints(frame).any():
+        words += (
+            " A solver's mean leaves out the draws on which it misses the constraints; the table "
+            "has their share as its outage."
+        )
     means = Chart(
         f"{measure.objective}-vs-{x}",
         "means",
@@ -146,6 +151,7 @@ def curve_plots(frame: pd.DataFrame, baseline: str | None = None) -> Iterator[Pl
         )
         yield from chart.for_each_case(_against(ok, baseline), others)
     yield from replace(means, kind="cases").across_cases(ok, others)
+    yield from _outage_plots(frame, x, others)
     if kind == "circuit":
         sizes = zip(ok["cells"], ok["block_size"], strict=True)
         rows = ok.assign(components=[case_of_blocks(m, b).circuit_components(m) for m, b in sizes])
@@ -159,6 +165,24 @@ def curve_plots(frame: pd.DataFrame, baseline: str | None = None) -> Iterator[Pl
             f"runtime-vs-{x}", "runtime", caption, x, "Runtime (s)", runtime_band, symbols
         )
         yield from chart.across_cases(ok[ok["runtime_s"] > 0], others)
+
+
+def _outage_plots(frame: pd.DataFrame, x: str, others: list[str]) -> Iterator[Plot]:
+    """Yield a figure of each solver's own outage for each case, if any design misses."""
+    if not (missed := misses_constraints(frame)).any():
+        return
+    trials = record_of(frame)["study"]["trials"]
+    rows = frame.assign(missed=missed, trials=trials)[frame["status"].isin(SCORED)]
+    caption = (
+        "The share of all draws on which each solver's design misses the constraints, with 95% "
+        "bands."
+    )
+    if (rows.groupby(["point", *FACTORS]).size() < trials).any():
+        caption += " A draw without a design is not counted as a miss, so the outage may be higher."
+    chart = Chart(
+        f"outage-vs-{x}", "outage", caption, x, "Outage (%)", outage_band, symbols_of(frame)
+    )
+    yield from chart.for_each_case(rows, others)
 
 
 def _against(ok: pd.DataFrame, baseline: str) -> pd.DataFrame:

@@ -30,7 +30,7 @@ def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
     tried = tried.assign(score=tried[measure.column], trials=record["study"]["trials"])
     family = families(tried)
     by_family = solver_symbols(dict.fromkeys(family.values()))
-    symbols = symbols_of(frame)
+    symbols, unserved = symbols_of(frame), bool(in_outage(frame).any())
     for suffix, where, rows in panels(tried, [k for k in record["study"]["sweep"] if k != x]):
         where = {**{key: rows[key].iloc[0] for key in ("fading", "reciprocal")}, **where}
         # Runtimes at different sizes do not belong in one median, so one point is drawn.
@@ -46,7 +46,7 @@ def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
                 )
             yield Plot(f"{measure.objective}-vs-runtime{suffix}", "runtime", timed, draw)
         if (rows["status"] == "ok").any():
-            draw = partial(_profile, rows, symbols, settings(where), measure)
+            draw = partial(_profile, rows, symbols, settings(where), measure, unserved)
             yield Plot(f"performance-profile{suffix}", "profile", rows, draw)
 
 
@@ -118,7 +118,10 @@ def _against_runtime(
     return canvas.finished(caption, means)
 
 
-def _profile(rows: pd.DataFrame, symbols: dict[str, int], title: str, measure: Measure) -> Drawing:
+def _profile(
+    rows: pd.DataFrame, symbols: dict[str, int], title: str, measure: Measure, unserved: bool
+) -> Drawing:
+    """Draw the profile. `unserved` says that the study has draws that no solver serves."""
     problem = ["point", "mode", "architecture", "trial"]
     if (contested := rows.duplicated(problem, keep=False)).any():
         rows = rows[contested]  # A solver that is alone would be the best on every problem.
@@ -149,4 +152,6 @@ def _profile(rows: pd.DataFrame, symbols: dict[str, int], title: str, measure: M
         f"{title}. Performance profile, with 95% bands, over the problems that each solver "
         "accepted; a failed or infeasible solve is never within reach."
     )
+    if unserved:
+        caption += " Problems on which no solver meets the constraints are left out."
     return canvas.finished(caption, numbers_of("shortfall_percent", bands))

@@ -19,6 +19,7 @@ from ..results import (
 )
 from ..statistics.comparisons import undecided
 from ..statistics.measures import Measure, measure_of
+from ..statistics.outage import percent
 
 LATER_COLUMNS = (
     "precoder",
@@ -57,10 +58,9 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
         )
     # A frame may have only the columns of the first release.
     frame = frame.assign(**{column: None for column in LATER_COLUMNS if column not in frame})
-    whole = frame = frame.copy()  # That joins its columns, so that rows are selected faster.
+    frame = frame.copy()  # That joins its columns, so that rows are selected faster.
     if (lost := in_outage(frame)).any():
         notes.append(_about_outage(frame, lost))
-        frame = frame[~(lost & (frame["status"] == "infeasible"))]
     left_out = {}
     for solver, rows in frame.groupby("solver", sort=False):
         declined = rows[rows["status"] == "unsupported"]
@@ -111,10 +111,10 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
         notes.append(f"The certified bound of {counted(count, 'problem')}: {caveat}.")
     notes += _left_out(left_out, record.get("built_in", []))
     if cap := record["study"].get("max_trials"):
-        left = undecided(whole)
+        left = undecided(frame)
         notes.append(
             f"Draws were added, up to a cap of {cap:,}, until the comparisons with "
-            f"{baseline_of(whole)} were decided or tied"
+            f"{baseline_of(frame)} were decided or tied"
             + (f"; {left:,} still {'is' if left == 1 else 'are'} not" if left else "")
             + f". Marks and paired intervals allow for {counted(len(trial_counts(cap)), 'look')}."
         )
@@ -126,9 +126,9 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
 def _about_outage(frame: pd.DataFrame, lost: pd.Series) -> str:
     count, total = (len(rows.drop_duplicates(PROBLEM)) for rows in (frame[lost], frame))
     return (
-        f"Outage: no solver met the constraints in {count:,} of {counted(total, 'problem')} "
-        f"({count / total:.0%}). Each case is compared on its other draws, which are the easier "
-        "ones, so set a mean beside another case's only together with its outage."
+        f"No solver met the constraints in {count:,} of {counted(total, 'problem')} "
+        f"({percent(count / total)}). Each case is compared on its other draws, which are the "
+        "easier ones, so set a mean beside another only together with its outage."
     )
 
 
@@ -137,9 +137,11 @@ def _about_violations(solver: str, rows: pd.DataFrame, repairing: bool) -> list[
     # No repair fixes a missed margin.
     repairable = (rows["status"] == "infeasible") & (rows["violation"] != rows["constraints"])
     if len(bad := rows[repairable]) and not repairing:
+        worst = bad["violation"].max()
+        apart = ", apart from draws in outage," if worst < rows["violation"].max() else ""
         notes.append(
-            f"The worst violation of {solver} is {bad['violation'].max():.1e}; --repair scores "
-            "such a design at the nearest feasible one."
+            f"The worst violation of {solver}{apart} is {worst:.1e}; --repair scores such a "
+            "design at the nearest feasible one."
         )
     if len(fixed := rows[rows["repaired"].eq(True)]):
         notes.append(

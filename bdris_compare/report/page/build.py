@@ -41,6 +41,7 @@ KINDS = {
     "means": "The solvers in each case",
     "differences": "Differences from the baseline",
     "cases": "The cases side by side",
+    "outage": "Each solver's outage",
     "components": "Against the number of components",
     "convergence": "Convergence",
     "runtime": "Runtime",

@@ -12,6 +12,7 @@ from ...model.arrays import Array
 from ..results import baseline_of, in_outage, record_of, users_solvers
 from .intervals import DECIBELS, half_width, log_ratio, slope
 from .measures import Measure, measure_of
+from .outage import SCORED, misses_constraints
 
 STATUSES = ("ok", "infeasible", "error", "timeout", "unsupported")
 
@@ -93,7 +94,7 @@ def contests(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], dict[str, Ro
     """For each case at each point: the columns that name it, and each solver's rows."""
     contest = ["point", "mode", "architecture", "reciprocal"]
     names = list(dict.fromkeys(["point", *record_of(frame)["study"]["sweep"], *contest]))
-    plain = frame.assign(outage=in_outage(frame))
+    plain = frame.assign(outage=in_outage(frame), missed=misses_constraints(frame))
     plain.attrs = {}
     if plain.duplicated([*contest, "solver", "trial"]).any():
         raise ValueError("these rows come from several runs; make a table of each")
@@ -129,7 +130,12 @@ def _of(function: Callable[[Array], Any], values: Array) -> float:
 
 
 def summarise(frame: pd.DataFrame) -> pd.DataFrame:
-    """A row for each solver in each case and point, without solvers that declined everything."""
+    """A row for each solver in each case and point, without solvers that declined everything.
+
+    The column `outage` is the share of draws that no solver serves. `trials` and the counts of the
+    statuses leave those draws out. `own_outage`, `unscored` and `violation` cover all draws, so
+    they do not depend on the other solvers.
+    """
     record = record_of(frame)
     drawn, measure = record["study"]["trials"], measure_of(record)
     active = set(frame.loc[frame["status"] != "unsupported", "solver"])
@@ -143,8 +149,16 @@ def summarise(frame: pd.DataFrame) -> pd.DataFrame:
                 line |= {"outage": len(lost) / drawn} if measure.constrained else {}
                 line |= {key: rows[key][0] for key in record.get("solver_sweep", ())}
                 line |= {"training_s": _of(np.max, rows["training_s"])} if trained else {}
+                line |= _own_outage(rows, drawn) if measure.constrained else {}
                 lines.append({**where, "solver": name, **line})
     return pd.DataFrame(lines)
+
+
+def _own_outage(rows: Rows, draws: int) -> dict[str, float]:
+    """Return the share of all draws that a solver misses, and on how many it has no design."""
+    scored = int(np.isin(rows["status"], SCORED).sum())
+    share = int(rows["missed"].sum()) / draws if scored else np.nan
+    return {"own_outage": share, "unscored": draws - scored}
 
 
 def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str, Any]:
@@ -170,7 +184,7 @@ def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str,
         "mark": mark,
         "runtime_s": _of(np.median, (ok if len(values) else unfit)["runtime_s"]),
         "runtime_source": every["runtime_source"][0],
-        "violation": _of(np.max, rows["violation"]),
+        "violation": _of(np.max, every["violation"]),
         "gap_to_bound": 1 - mean / bound if bound else np.nan,
         "infeasible_sum_rate": _of(np.mean, unfit["sum_rate"]),
         "trials": trials,
@@ -193,6 +207,7 @@ def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str,
 def entered(summary: pd.DataFrame) -> pd.DataFrame:
     """Without the cases that a solver declined, or has not reached."""
     tried = summary[["ok", "infeasible", "error", "timeout"]].any(axis=1)
+    tried |= summary["violation"].notna()  # Its only designs may be on draws that nobody serves.
     return summary[tried | ((summary["trials"] == 0) & (summary["unsupported"] == 0))]
 
 

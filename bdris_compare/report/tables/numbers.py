@@ -8,18 +8,26 @@ import pandas as pd
 
 from ..notes.description import settings
 from ..statistics.measures import Measure, decibels
+from ..statistics.outage import percent
 from .formats import Block
 
 MARKS = {"best": " *", "tied": " =", "undecided": " ?", "": ""}
 
 
-def marks_note(record: Mapping[str, Any]) -> str:
+def every_draw_ok(summary: pd.DataFrame) -> str:
+    """Return the words for what a solver needs in order to be marked, or to lead."""
+    if "outage" in summary and summary["outage"].any():
+        return "an ok solve on every draw that any solver serves"
+    return "every draw ok"
+
+
+def marks_note(record: Mapping[str, Any], summary: pd.DataFrame) -> str:
     if record["study"]["trials"] == 1:
         return "One draw gives no interval, so no solver is marked best."
     return (
         "Marks: * best on the common draws (paired, 95%); = level with the leader, within 0.1%; "
-        "? too few draws to tell from the leader. Only a solver with every draw ok is marked, and "
-        "only against a rival."
+        f"? too few draws to tell from the leader. Only a solver with {every_draw_ok(summary)} is "
+        "marked, and only against a rival."
     )
 
 
@@ -39,6 +47,23 @@ def flag_notes(rows: pd.DataFrame) -> list[str]:
     """For the flags that these rows of the summary have."""
     notes = {"partial": PARTIAL_NOTE, "at_limit": LIMIT_NOTE, "heavy_tail": TAIL_NOTE}
     return [note for column, note in notes.items() if rows[column].any()]
+
+
+def outage_cell(row: Any) -> str:
+    """Return a solver's own outage. It is a lower bound if some of its draws have no design."""
+    if math.isnan(row.own_outage):
+        return "-"
+    return ("≥" if row.unscored else "") + percent(row.own_outage)
+
+
+def outage_notes(rows: pd.DataFrame) -> list[str]:
+    """Return the note that explains the outage of these rows of the summary, if they have one."""
+    if "own_outage" not in rows:
+        return []
+    note = "Outage: the share of all draws on which that solver's design misses the constraints."
+    if (rows["own_outage"].notna() & (rows["unscored"] > 0)).any():
+        note += " With ≥, it gave no design on some draws, which are not counted as misses."
+    return [note]
 
 
 class MeanCells:
@@ -79,7 +104,12 @@ def spec_for(levels: Iterable[float], decimals: int) -> str:
 def missing_cell(row: Any) -> str:
     """Why a row of the summary has no mean."""
     causes = {"infeasible": row.infeasible, "error": row.error, "timeout": row.timeout}
-    return next((word for word, count in causes.items() if count), "outage")
+    if cause := next((word for word, count in causes.items() if count), None):
+        return cause
+    # What is left are draws that no solver serves, and the counts leave those out.
+    if getattr(row, "own_outage", 0) > 0:
+        return "outage"
+    return "no design" if math.isnan(row.violation) else "infeasible"
 
 
 def with_settings(rows: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[Any, dict[str, Any]]]:

@@ -24,6 +24,8 @@ from .numbers import (
     marks_note,
     missing_cell,
     number,
+    outage_cell,
+    outage_notes,
     spec_for,
     with_interval,
     with_settings,
@@ -66,21 +68,21 @@ def format_table(results: pd.DataFrame, format: str = "text", gap: bool = False)
 
 
 def _caption(record: dict[str, Any]) -> str:
-    return (
-        f"Mean {measure_of(record).heading} ± 95% interval, median runtime and worst violation "
-        f"over {scenario_text(record)}"
-    )
+    measure, rest = measure_of(record), ", median runtime and worst violation"
+    if measure.constrained:
+        rest = " and median runtime of each solver's ok solves, and its outage and worst violation"
+    return f"Mean {measure.heading} ± 95% interval{rest} over {scenario_text(record)}"
 
 
 def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     record = record_of(frame)
     measure, wired = measure_of(record), _components(frame)
-    notes = [marks_note(record)]
+    notes = [marks_note(record, summary)]
     if gap:
         notes += gap_notes(frame)
     if len(summary):
         summary = entered(summary)
-        notes += flag_notes(summary)
+        notes += flag_notes(summary) + outage_notes(summary)
         if (summary["runtime_source"] == "self-reported").any():
             notes.append("† Self-reported runtime: another program's own clock and machine.")
 
@@ -95,7 +97,7 @@ def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Tabl
     if gap and measure.bounded:
         columns.append(("gap", lambda row: gap_cell(measure, row)))
     if measure.constrained:
-        columns.append(("outage", lambda row: f"{row.outage:.0%}"))
+        columns.append(("outage", outage_cell))
     if wired:
         columns.append(("components", lambda r: wired.get((r.point, r.mode, r.architecture), "-")))
     columns.append(("runtime", runtime))
@@ -103,7 +105,7 @@ def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Tabl
         columns.append(("training", lambda row: duration(row.training_s)))
     columns += [
         ("violation", lambda row: number(row.violation, ".0e")),
-        ("ok", lambda row: f"{row.ok}/{row.trials}"),
+        ("ok", lambda row: f"{row.ok}/{record['study']['trials']}"),
     ]
     header = ["case", *(name for name, _ in columns)]
     sections = by_case(summary, record, lambda row: [cell(row) for _, cell in columns])
@@ -178,16 +180,15 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     others = [key for key in sweep if key != across]
     rows, measure = entered(summary), measure_of(record)
     lines: dict[tuple[str, str], dict[str, dict[Any, str]]] = {}
-    outages: dict[tuple[str, str], dict[Any, str]] = {}
+    has_outage = measure.constrained and bool(rows["own_outage"].any())
     blank = (means := MeanCells(measure, rows)).blank
     for row, swept in with_settings(rows, sweep):
         key = settings({key: swept[key] for key in others}), f"{row.mode} {row.architecture}"
         own = lines.setdefault(key, {}).setdefault(row.solver, {})
         own[swept[across]] = _cell(means, row, gap and measure.bounded)
-        if measure.constrained and rows["outage"].any():
-            outages.setdefault(key, {})[swept[across]] = f"{row.outage:.0%}{blank}"
-    for key, shares in outages.items():
-        lines[key]["(outage)"] = shares
+        if has_outage:
+            outages = lines[key].setdefault(f"{row.solver} (outage)", {})
+            outages[swept[across]] = outage_cell(row) + blank
     values = list(rows[across].drop_duplicates())
     names = {v: f"{v:g}" if isinstance(v, float) else str(v).lower() for v in values}
     texts = [
@@ -208,11 +209,13 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
             for index, (solver, own) in enumerate(solvers.items()):
                 cells = [own.get(value, f"-{blank}") for value in shown]
                 block.append(["" if index else case, solver, *cells, *padding])
-    notes = [marks_note(record), *(gap_notes(frame) if gap else []), *flag_notes(rows)]
+    notes = [marks_note(record, rows), *(gap_notes(frame) if gap else []), *flag_notes(rows)]
+    notes += outage_notes(rows) if has_outage else []
     notes.append("Intervals, runtimes and violations are in the report, and in --format markdown.")
+    figures = measure.heading + (" and gap" if gap and measure.bounded else "")
+    figures += " of each solver's ok solves, and its outage" if has_outage else ""
     caption = (
-        f"Mean {measure.heading}{' and gap' if gap and measure.bounded else ''}, with a column "
-        f"for each value of {across}, over {scenario_text(record)}"
+        f"Mean {figures}, with a column for each value of {across}, over {scenario_text(record)}"
     )
     return Table(
         caption, next(iter(headers.values())), 2, sections, notes + remarks(frame), headers

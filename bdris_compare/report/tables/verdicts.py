@@ -11,6 +11,7 @@ from ...model.errors import listing
 from ..results import record_of, users_solvers
 from ..statistics.measures import measure_of
 from .formats import Block, Strong, Table
+from .numbers import every_draw_ok
 
 CONTEST = ["point", "mode", "architecture"]
 VERDICTS = {"better": "clear", "tie": "tied", "too few draws": "too few draws to tell"}
@@ -92,7 +93,10 @@ def leaders_table(
                     ", ".join(f"{words} at {n}" if swept else words for words, n in counts),
                 ]
             )
-    caption = "By the mean, among solvers with every draw ok; verdicts are from paired differences."
+    caption = (
+        f"By the mean, among solvers with {every_draw_ok(summary)}; verdicts are from paired "
+        "differences."
+    )
     return Table(caption, ["case", "leader", "by", "over", "verdict"], 5, {"": blocks}, [])
 
 
@@ -102,13 +106,18 @@ LACKING = "lacks draws"
 
 
 class Duel(NamedTuple):
-    """In one case at one point. `lead` is a share of the rival's mean, and `time` a ratio."""
+    """In one case at one point. `lead` is a share of the rival's mean, and `time` a ratio.
+
+    `draws` counts the draws that both solved, and `solved` those of the user's solver.
+    """
 
     case: str
     rival: str
     outcome: str
     lead: float
     time: float
+    draws: int = 0
+    solved: int = 0
 
 
 class Standing(NamedTuple):
@@ -130,8 +139,10 @@ def standings(frame: pd.DataFrame, summary: pd.DataFrame, pairs: pd.DataFrame) -
                 each = [_duel(row, rival, contest, found, sign) for rival in rivals]
                 duels[row.solver].append(_hardest(each, rivals, sign))
     noun = "cases and points" if record["study"]["sweep"] else "cases"
+    trials = record["study"]["trials"]
     return [
-        Standing(name, _sentences(name, each, noun), _table(each)) for name, each in duels.items()
+        Standing(name, _sentences(name, each, noun, trials), _table(each))
+        for name, each in duels.items()
     ]
 
 
@@ -158,10 +169,10 @@ def _duel(row: Any, rival: Any, contest: Any, pairs: dict[Any, Any], sign: int) 
         pair = pairs[*contest, rival.solver, row.solver]
         verdict, difference = OPPOSITE.get(pair.verdict, pair.verdict), -pair.difference
     lead = sign * difference / (abs(rival.objective_value) or float("nan"))
-    return Duel(case, rival.solver, WORDS[verdict], lead, time)
+    return Duel(case, rival.solver, WORDS[verdict], lead, time, pair.draws, row.ok)
 
 
-def _sentences(solver: str, duels: list[Duel], noun: str) -> list[str]:
+def _sentences(solver: str, duels: list[Duel], noun: str, trials: int) -> list[str]:
     if not duels:
         return [f"{solver} has no rival with a feasible design in any case."]
     counts = Counter(duel.outcome for duel in duels)
@@ -176,6 +187,12 @@ def _sentences(solver: str, duels: list[Duel], noun: str) -> list[str]:
         sentences.append(f"Its mean is {', or '.join(parts)}.")
     if (times := _times(duels)) != "-":
         sentences.append(f"It takes {times} times as long.")
+    if partial := [duel for duel in duels if duel.outcome != LACKING and duel.draws < trials]:
+        fewest = min(partial, key=lambda duel: duel.draws)
+        sentences.append(
+            f"This covers only the draws that both solved: in {fewest.case}, as few as "
+            f"{fewest.draws:,} of {trials:,}, where {solver} solved {fewest.solved:,}."
+        )
     if counts[LACKING]:
         sentences.append("Where it lacks draws, it failed or was infeasible; the notes say why.")
     for rival in [duel.rival for duel in duels if duel.outcome == WORDS["too few draws"]][:1]:
