@@ -109,15 +109,14 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
-    from ..report.notes.remarks import gap_notes, remarks, wants_gap
+    from ..report.notes.remarks import gap_notes, rate_notes, remarks, wants_gap
     from ..report.results import with_variants
     from ..report.tables.summary import format_table
 
     click.echo(format_table(frame, style, gap), nl=several)
     if style == "csv":  # It has no place for notes.
-        for remark in remarks(with_variants(frame)) + (
-            gap_notes(frame) if wants_gap(frame, gap) else []
-        ):
+        notes = remarks(with_variants(frame)) + rate_notes(frame)
+        for remark in notes + (gap_notes(frame) if wants_gap(frame, gap) else []):
             tell(remark)
 
 

@@ -43,6 +43,11 @@ NEW_PRECODER = (
     "Every precoder was replaced by the best for the channel that its surface gives, off the "
     "clock, so the surfaces alone are compared."
 )
+PLAIN_RATES = (
+    "In a plain downlink rate, a user decodes only its own stream of W and treats all others as "
+    "noise. It counts no common stream, no cancellation and no uplink, so it may not be the rate "
+    "that the user gets under this objective."
+)
 
 
 def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
@@ -212,6 +217,23 @@ def _reasons(rows: pd.DataFrame) -> str:
     counts = rows["reason"].value_counts()
     more = f" (and {counted(len(counts) - 1, 'other reason')})" if len(counts) > 1 else ""
     return f"{str(counts.index[0]).rstrip('.')}{more}"
+
+
+def has_users_objective(record: Mapping[str, Any]) -> bool:
+    """Return whether the objective is a user's. The record has a digest of such a one's code."""
+    return "code" in record.get("objective", {})
+
+
+def rate_notes(frame: pd.DataFrame) -> list[str]:
+    """Return the note for output that has the plain rates beside a user's objective."""
+    record = record_of(frame)
+    if not has_users_objective(record):
+        return []
+    return [
+        "In CSV and JSON, every sum_rate, min_rate and users_served comes from plain downlink "
+        f"rates. The value of the objective {measure_of(record).objective} is objective_value. "
+        + PLAIN_RATES
+    ]
 
 
 CASE = ["mode", "architecture"]

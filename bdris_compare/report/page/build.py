@@ -17,7 +17,7 @@ from ..escaping import csv_text, markdown
 from ..figures.charts import Plot
 from ..figures.rendering import Rendered, rendering
 from ..notes.description import scenario_text, setting
-from ..notes.remarks import wants_gap
+from ..notes.remarks import rate_notes, wants_gap
 from ..results import record_of, with_variants
 from ..statistics.comparisons import paired, summarise
 from ..statistics.measures import measure_of
@@ -109,7 +109,7 @@ def _write(
     pages.filters["missing_marks"] = missing_marks
     pages.tests["strong"] = lambda cell: isinstance(cell, Strong)
     figures = _write_figures(rendered(), files)
-    files.write(INDEX, _index(list(tables), figures))
+    files.write(INDEX, _index(list(tables), figures, rate_notes(frame)))
     page = pages.from_string(template).render(
         record=record,
         scenario=scenario_text(record),
@@ -154,10 +154,12 @@ def _write_figures(plots: list[tuple[Plot, Rendered]], files: OwnFiles) -> list[
     return list(figures.values())
 
 
-def _index(tables: list[str], figures: list[dict[str, str]]) -> str:
+def _index(tables: list[str], figures: list[dict[str, str]], notes: list[str]) -> str:
     lines = ["# What is here", "", f"- [{PAGE}]({PAGE}): all of it on one page"]
     lines.append("- methods.tex, references.bib: the set-up for your paper, and its sources")
     lines += [f"- [{name}.md]({name}.md), also as LaTeX: {TABLES[name].lower()}" for name in tables]
+    for note in notes:
+        lines += ["", markdown(note)]
     lines += ["", "Each figure is a PDF and a PNG, and has its numbers in a CSV file."]
     for kind, heading in KINDS.items():
         if own := [figure for figure in figures if figure["kind"] == kind]:

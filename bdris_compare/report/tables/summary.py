@@ -10,7 +10,7 @@ from ...model.cases import Architecture
 from ...model.errors import InputError, listing
 from ..escaping import csv_text
 from ..notes.description import scenario_text, settings, sweep_axis
-from ..notes.remarks import gap_notes, remarks, wants_gap
+from ..notes.remarks import gap_notes, rate_notes, remarks, wants_gap
 from ..results import UNSET, record_of, with_variants
 from ..statistics.comparisons import entered, summarise
 from ..statistics.measures import measure_of, with_unit
@@ -61,7 +61,7 @@ def format_table(results: pd.DataFrame, format: str = "text", gap: bool = False)
         if measure.column == "sum_rate" and not measure.constrained
         else TABLE_FORMAT,
         "caption": _caption(record_of(results)),
-        "notes": remarks(results) + (gap_notes(results) if gap else []),
+        "notes": remarks(results) + rate_notes(results) + (gap_notes(results) if gap else []),
         "rows": summary.astype(object).where(summary.notna(), None).to_dict("records"),
     }
     return json.dumps(document, indent=2) + "\n"

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from ..notes.description import scenario_text
+from ..notes.remarks import has_users_objective, rate_notes
 from ..results import record_of, users_of
-from ..statistics.measures import decibels
+from ..statistics.measures import decibels, measure_of
 from .formats import Table
 from .numbers import PARTIAL_NOTE, by_case, number, partial_mark
 
@@ -41,14 +42,22 @@ def users_table(summary: pd.DataFrame, frame: pd.DataFrame) -> Table:
         "A user is served above 0.01 bit/s/Hz, or above 1% of the best user's rate if that is "
         "below 1. Powers and gains are averaged before they are put in decibels.",
     ]
+    caption = "Mean number of users served, rates (bit/s/Hz), received power and channel gain"
+    if has_users_objective(record):
+        header[2:5] = [f"{name} (plain)" for name in header[2:5]]
+        caption = (
+            "Plain downlink figures, without a common stream or cancellation, of designs that were "
+            f"made for the objective {measure_of(record).objective}. They are not that "
+            f"objective's rates. {caption}"
+        )
+        notes[:0] = rate_notes(frame)
     if wired:
         header.append("largest B (S)")
         notes.append("Largest B: the largest entry of the susceptance matrix in any draw.")
     if (summary["ok"] < trials).any():
         notes.append(PARTIAL_NOTE)
     return Table(
-        "Mean number of users served, rates (bit/s/Hz), received power and channel gain over "
-        + scenario_text(record),
+        f"{caption} over {scenario_text(record)}",
         header,
         2,
         by_case(summary, record, cells),
