@@ -193,22 +193,31 @@ def list_solvers(plugins: tuple[str, ...]) -> None:
     help="The time for checking one solver.  [45]",
 )
 @flags.checking
-def check(targets: tuple[str, ...], timeout: float, **runtime: Any) -> int:
+def check(
+    targets: tuple[str, ...],
+    timeout: float,
+    system: str | None,
+    objective: str | None,
+    **runtime: Any,
+) -> int:
     """Tell whether plugins are fit to use, and how to fix them.
 
-    A NAME may have options, as in "sdr[samples=20]".
+    A NAME may have options, as in "sdr[samples=20]". A solver is tried on the systems and
+    objectives that it understands. A file's system and objective are tried together.
     """
+    from ..harness.check.pairings import checked_request
     from ..harness.check.targets import examine, to_check
     from .listing import findings_text
 
     sizes = {key: size for key in flags.SIZES if (size := runtime.pop(key)) is not None}
     with output_to_stderr():
         chosen = to_check(targets, **runtime)
+        request = checked_request(system, objective, sizes)
     status = 0
     for catalogue, choice in chosen:
         with output_to_stderr():
-            findings = examine(catalogue, choice, timeout, sizes)
-        click.echo(findings_text(choice, findings))
+            name, findings = examine(catalogue, choice, timeout, request)
+        click.echo(findings_text(name, findings))
         if any(finding.verdict == "fail" for finding in findings):
             status = FAILED
     return status

@@ -74,8 +74,10 @@ study = _flag(
 )
 
 SIZES = ("cells", "antennas", "reflective_users", "transmissive_users", "user_antennas")
-_CHECKED = "For a channel model or an objective"
+_CHECKED = "What a plugin is tried on"
 checking = _flags(
+    _of_setting("system", _CHECKED, "Try it on this system alone."),
+    _of_setting("objective", _CHECKED, "Try it with this objective alone."),
     *(_of_setting(key, _CHECKED, "Check it at this size alone.") for key in SIZES),
     _of_setting("fading", _CHECKED, "Check this as a channel model, as `table` would take it."),
     interpreters,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...experiment.draws.sanity_checks import require_valid_objectives, snr_db
 from ...experiment.settings.scenario import Scenario
-from ...experiment.settings.setup import resolve
+from ...experiment.settings.setup import Setup, resolve
 from ...experiment.settings.studyfile import StudyFile
 from ...files.disk.paths import user_path
 from ...model.cases import Mode
@@ -20,14 +20,16 @@ from ...model.problem import Problem
 from ...model.scoring import Score, evaluate
 from ...model.solution import Solution
 from ...model.solver import solvers
-from ...model.system import sets_of
+from ...model.system import sets_of, systems
 from ...optim.ascent.finite_differences import inputs_of
 from ...optim.systems.search import slow_gradient_warning
 from ...plugins.files import Plugin, load_as_channel_model
 from ...plugins.registry import CATALOGUES, Entry, discover, solver_class
 from ..preparation import make_setup
 from ..single_solve import solve
-from .conformance import Finding, check_solver
+from .conformance import Finding, examine_solver
+from .pairings import SUM_RATE, SURFACE, Pairing, Request, file_mates, in_words, loaded, partners
+from .probes import MORE_USERS
 
 SIZES: dict[str, dict[str, Any]] = {
     "the paper's sizes": {},
@@ -79,43 +81,103 @@ def check_channel_model(choice: str, given: Mapping[str, Any]) -> list[Finding]:
     return findings
 
 
-SETTINGS = (
-    Scenario(cells=16, groups=4, power_dbm=11),
-    Scenario(cells=16, groups=4, power_dbm=11, reflective_users=4, transmissive_users=4),
-)
-"""At the paper's SNR. The second is for an objective that names a third or a fourth user."""
+SMALL = {"cells": 16, "groups": 4, "power_dbm": 11}
+"""This is the paper's SNR on half of its cells."""
+
+FLOOR_DB = 0.0
 
 
-def check_objective(choice: str, given: Mapping[str, Any]) -> list[Finding]:
-    """`choice` is a registered name, with any options. `given` are the user's sizes, if any."""
-    faults: list[str] = []
-    for scenario in [Scenario(**{"groups": 1, **given})] if given else SETTINGS:
-        users = {
-            Mode.REFLECTIVE: scenario.reflective_users,
-            Mode.TRANSMISSIVE: scenario.transmissive_users,
-        }
-        modes = [mode for mode in Mode if users.get(mode, min(users.values()))]
-        scenario = scenario.replace(objective=choice, min_sinr_db=_floors(choice))
+def check_objective(choice: str, request: Request) -> list[Finding]:
+    """Check a registered objective, with any options, on the first system that it fits."""
+    plugin = Entry(objectives, objectives.parse(choice)[0])
+    meant_for = [request.system] if request.system else file_mates(plugin, systems)
+    faults: dict[str, str] = {}
+    for system in meant_for if request.system else partners(plugin, systems, SURFACE):
         try:
-            problems = [scenario.problem(mode, "group") for mode in modes]
-            require_valid_objectives(problems)
-            return [_sound(problems[0], faults), *_optimisation(problems)]
+            findings = _objective_findings(Pairing(system, choice), request.sizes)
         except InputError as error:
-            faults.append(str(error))
-    advice = "Return real numbers of one shape, which depend on `link` and the options alone."
+            faults[system] = f"{error}. Tried with {in_words([Pairing(system, choice)])}"
+            continue
+        if meant_for and system not in meant_for:
+            advice = "If it is meant for that system, make it fit. Otherwise there is no fault."
+            findings.insert(1, Finding("its file's system", "warn", faults[meant_for[0]], advice))
+        return findings
+    advice = (
+        "Return real numbers of one shape, which depend on `link` and the options alone. If it is "
+        "for another system, choose that with --system."
+    )
+    return [Finding("sound", "fail", next(iter(faults.values())), advice)]
+
+
+def _objective_findings(pairing: Pairing, sizes: Mapping[str, Any]) -> list[Finding]:
+    """Raise InputError if the objective has no meaning on that system, even with more users."""
+    faults: list[InputError] = []
+    for settings in [sizes] if sizes else [{}, MORE_USERS]:
+        try:
+            problems = _problems(pairing, settings, are_users_sizes=bool(sizes))
+            return [_sound(problems[0], pairing, faults), *_optimisation(problems)]
+        except InputError as error:
+            faults.append(error)
+    raise faults[0]
+
+
+def _problems(pairing: Pairing, sizes: Mapping[str, Any], are_users_sizes: bool) -> list[Problem]:
+    """Return a problem for each mode. A system of the user's may need all of the paper's cells."""
+    if pairing.system != SURFACE:
+        setup = _setup(pairing, sizes)
+        point = setup.points[0]
+        cases = {case.mode: case for case in reversed(setup.cases(point))}
+        return [setup.problem(point, cases[mode], 0) for mode in Mode if mode in cases]
+    surface = {"groups": 1} if are_users_sizes else SMALL
+    scenario = Scenario(**{**surface, **sizes, **pairing.settings(FLOOR_DB)})
+    users = {
+        Mode.REFLECTIVE: scenario.reflective_users,
+        Mode.TRANSMISSIVE: scenario.transmissive_users,
+    }
+    modes = [mode for mode in Mode if users.get(mode, min(users.values()))]
+    require_valid_objectives(problems := [scenario.problem(mode, "group") for mode in modes])
+    return problems
+
+
+def _setup(pairing: Pairing, sizes: Mapping[str, Any]) -> Setup:
+    """Return a study of one draw. Its system may need a direct link, or a user's channel model."""
+    settings = {"trials": 1, **pairing.settings(FLOOR_DB), **sizes}
+    models = [{"fading": model} for model in loaded(channel_models)]
+    sources: list[dict[str, Any]] = [{}, *models, {"direct_link": True}]
+    faults = []
+    for draws in sources:
+        try:
+            return make_setup(StudyFile("check"), settings | draws)
+        except InputError as error:
+            faults.append(error)
+    raise faults[0]
+
+
+def check_system(choice: str, request: Request) -> list[Finding]:
+    """Check a registered system, with any options, under the first objective that fits it."""
+    plugin = Entry(systems, systems.parse(choice)[0])
+    faults = []
+    for name in (
+        [request.objective] if request.objective else partners(plugin, objectives, SUM_RATE)
+    ):
+        tried = f"Tried with {in_words([pairing := Pairing(choice, name)])}"
+        try:
+            return _system_findings(_setup(pairing, request.sizes), tried)
+        except InputError as error:
+            faults.append(f"{error}. {tried}")
+    advice = "Return a bc.Link that depends on the problem and the variables alone."
     return [Finding("sound", "fail", faults[0], advice)]
 
 
-def check_system(choice: str, given: Mapping[str, Any]) -> list[Finding]:
-    """`choice` is a registered name, with any options. `given` are the user's sizes, if any."""
-    try:
-        setup = make_setup(StudyFile("check"), {"system": choice, "trials": 1, **given})
-    except InputError as error:
-        advice = "Return a bc.Link that depends on the problem and the variables alone."
-        return [Finding("sound", "fail", str(error), advice)]
+def _system_findings(setup: Setup, tried: str) -> list[Finding]:
     problem = setup.problem(point := setup.points[0], setup.cases(point)[0], 0)
     detail = f"finite and repeatable; its variables are {listing(sets_of(problem), 'and')}"
-    sound = Finding("sound", "pass", detail, "")
+    sound = Finding("sound", "pass", f"{detail}. {tried}", "")
+    if point.has_own_model:
+        sound = sound._replace(detail=f"{sound.detail}, which needs --fading {point.fading}")
+    if point.direct_link:
+        advice = "Run it with --direct-link, or allow for a problem.direct that is None."
+        sound = Finding("sound", "warn", f"it works only with a direct link. {tried}", advice)
     design = solve(problem, "joint-lbfgs[starts=1,max_iterations=2]")
     if slow := slow_gradient_warning(design):
         advice = "Write that line with NumPy's functions, and with np.where in place of an if."
@@ -127,18 +189,16 @@ def check_system(choice: str, given: Mapping[str, Any]) -> list[Finding]:
     ]
 
 
-def _floors(choice: str) -> tuple[float, ...]:
-    return (0.0,) if choice == "transmit-power" and objectives.is_built_in(choice) else ()
-
-
-def _sound(problem: Problem, faults: list[str]) -> Finding:
+def _sound(problem: Problem, pairing: Pairing, faults: list[InputError]) -> Finding:
+    tried = f"Tried with {in_words([pairing])}"
     if faults:
         advice = "Run it with enough users in every mode, or choose the modes with --modes."
-        return Finding(
-            "sound", "warn", f"it needs more users than the paper's: {faults[0]}", advice
-        )
-    read = listing(inputs_of(problem), "and") or "nothing"
-    return Finding("sound", "pass", f"real, finite and repeatable; it reads {read}", "")
+        detail = f"it needs more users than the paper's: {faults[0]}. {tried}"
+        return Finding("sound", "warn", detail, advice)
+    detail = "real, finite and repeatable"
+    if pairing.system == SURFACE:
+        detail += f"; it reads {listing(inputs_of(problem), 'and') or 'nothing'}"
+    return Finding("sound", "pass", f"{detail}. {tried}", "")
 
 
 def _optimisation(problems: list[Problem]) -> Iterator[Finding]:
@@ -193,13 +253,13 @@ def to_check(
     """What the files register, unless it is named with options, and then what is named."""
     files = [t for t in targets if t.endswith((".py", ".m")) or user_path(t).is_file()]
     plugins = (Plugin.read(file).run_by(interpreter, matlab_path, matlab_startup) for file in files)
-    loaded = [entry for plugin in plugins for entry in plugin.load()]
+    entries = [entry for plugin in plugins for entry in plugin.load()]
     discover()
     if fading:
         load_as_channel_model(fading.partition("[")[0])
         model = channel_models.parse(fading)[0]
-        loaded = [entry for entry in loaded if entry.name != model]
-        loaded.append(Entry(channel_models, channel_models.text_of(fading)))
+        entries = [entry for entry in entries if entry.name != model]
+        entries.append(Entry(channel_models, channel_models.text_of(fading)))
     named = []
     for target in (target for target in targets if target not in files):
         name, options = parse_choice(target)
@@ -207,17 +267,21 @@ def to_check(
         cls = solver_class(name) if catalogue is solvers else catalogue.classes[name]
         checked_options(name, cls, options, catalogue.noun)
         named.append((catalogue, target))
-        loaded = [entry for entry in loaded if entry != (catalogue, name)]
-    return [*loaded, *named]
+        entries = [entry for entry in entries if entry != (catalogue, name)]
+    return [*entries, *named]
 
 
 def examine(
-    catalogue: Catalogue[Any], choice: str, seconds: float, sizes: Mapping[str, Any]
-) -> list[Finding]:
-    """`sizes` are for the other kinds of plugin. A solver is tried at sizes of its own."""
+    catalogue: Catalogue[Any], choice: str, seconds: float, request: Request
+) -> tuple[str, list[Finding]]:
+    """Return a plugin's name, with any options that the request gives it, and its findings."""
+    if request.sizes:  # Bad sizes are no fault of the plugin.
+        resolve(StudyFile("check"), request.sizes, as_flags=True)
     if catalogue is solvers:
-        return check_solver(choice, seconds)
-    if sizes:
-        resolve(StudyFile("check"), sizes, as_flags=True)  # Bad sizes are no fault of the plugin.
-    checks = {"objective": check_objective, "system": check_system}
-    return checks.get(catalogue.noun, check_channel_model)(choice, sizes)
+        return choice, examine_solver(choice, seconds, request)
+    if catalogue is channel_models:
+        return choice, check_channel_model(choice, request.sizes)
+    chosen = request.system if catalogue is systems else request.objective
+    if chosen and chosen.partition("[")[0] == choice:
+        choice = chosen
+    return choice, (check_system if catalogue is systems else check_objective)(choice, request)
