@@ -150,3 +150,10 @@ def test_a_missed_constraint_is_a_fault_only_if_it_can_be_met(rate, verdict):
 def test_a_bad_choice_is_refused_in_one_line(capfd, flag):
     status, out, err = check(capfd, "random-phase", flag)
     assert (status, out, len(err.splitlines())) == (2, "", 1)
+
+
+def test_a_fault_on_a_named_system_is_not_mixed_with_errors_on_the_papers():
+    understanding({"sectors"}, "raise KeyError")
+    points = findings("mine")
+    assert points["feasible"].verdict == "fail"
+    assert "paper's system" not in points["feasible"].detail

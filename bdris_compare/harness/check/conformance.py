@@ -296,7 +296,7 @@ class _Examination:
             for name in file_mates(Entry(solvers, self.code.name), catalogue)
             if not self.words & {name, f"any-{catalogue.noun}"}
         ]
-        if unnamed and not pairing_of(job).is_users:
+        if unnamed and not self.words & {*systems.classes, *objectives.classes}:
             return f"If it is for {listing(unnamed)}, name that in `understands`. {advice}"
         return advice
 

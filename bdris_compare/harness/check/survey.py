@@ -58,7 +58,7 @@ class Survey:
         pairings = [pairing for pairing in self.pairings if pairing not in self.not_written_for]
         for word in probes.further_kinds(words, self.request):
             self._offer(probes.of_kind(word, pairings, sizes), len(probes.KINDS[word][1]))
-        if not self.solved:  # Then nothing shows that it was written for something else.
+        if not (self.solved or self.faults):  # Nothing shows that it is for something else.
             self.faults += self.not_written_for.values()
             self.not_written_for.clear()
 

@@ -122,12 +122,14 @@ def _objective_findings(pairing: Pairing, sizes: Mapping[str, Any]) -> list[Find
 
 
 def _problems(pairing: Pairing, sizes: Mapping[str, Any], are_users_sizes: bool) -> list[Problem]:
-    """Return a problem for each mode. A system of the user's may need all of the paper's cells."""
+    """Return the problems to optimise, once the objective has been seen to fit every mode.
+
+    Another system may need all of the paper's cells, and is slower, so it gets one problem.
+    """
     if pairing.system != SURFACE:
         setup = _setup(pairing, sizes)
         point = setup.points[0]
-        cases = {case.mode: case for case in reversed(setup.cases(point))}
-        return [setup.problem(point, cases[mode], 0) for mode in Mode if mode in cases]
+        return [setup.problem(point, setup.cases(point)[0], 0)]
     surface = {"groups": 1} if are_users_sizes else SMALL
     scenario = Scenario(**{**surface, **sizes, **pairing.settings(FLOOR_DB)})
     users = {
