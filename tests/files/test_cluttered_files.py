@@ -120,10 +120,10 @@ def test_the_last_variables_are_read_without_passing_through_the_others(monkeypa
     assert 0 < len(sizes) < 200
 
 
-def test_of_two_variables_with_one_name_the_first_is_read():
+def test_of_two_variables_with_one_name_the_last_is_read_as_in_octave():
     links = clean()
-    save_mat("first.mat", links)
-    save_mat("later.mat", {"G": 2 * links["G"]})
+    save_mat("first.mat", links | {"G": 2 * links["G"]})
+    save_mat("later.mat", {"G": links["G"]})
     first, later = (Path(name).read_bytes() for name in ("first.mat", "later.mat"))
     Path("appended.mat").write_bytes(first + later[mat5.HEADER_BYTES :])
     assert_reads_as(links, "appended.mat")

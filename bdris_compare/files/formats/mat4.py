@@ -37,7 +37,6 @@ def header_of(head: bytes) -> Header | None:
 
 def read_mat4(path: Path) -> dict[str, Variable]:
     variables = {}
-    first_starts: dict[str, int] = {}
     at, size = 0, path.stat().st_size
     with path.open("rb") as file:
         while at < size:
@@ -45,8 +44,7 @@ def read_mat4(path: Path) -> dict[str, Variable]:
             header = header_of(file.read(512))
             if header is None or (at := at + header.start + header.nbytes) > size:
                 raise EOFError("it ends in the middle of a variable")
-            first = first_starts.setdefault(header.name, start)  # Appending can repeat a name.
-            variables[header.name] = variable_of(_node(path, header, first))
+            variables[header.name] = variable_of(_node(path, header, start))
     return variables
 
 

@@ -32,7 +32,7 @@ CLASSES = {
 
 
 def read_mat5(path: Path) -> dict[str, Variable]:
-    variables, first_starts = {}, dict[str, int]()
+    variables = {}
     size = path.stat().st_size
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES)[126:] == b"IM" else ">"
@@ -47,8 +47,7 @@ def read_mat5(path: Path) -> dict[str, Variable]:
             name, flags, shape = _header(head, order)
             if name:
                 category = flags & 0xFF
-                first = first_starts.setdefault(name, start)  # Appending can repeat a name.
-                load = functools.partial(load_variable, path, name, first, HEADER_BYTES)
+                load = functools.partial(load_variable, path, name, start, HEADER_BYTES)
                 node = functools.partial(_node, load, name, flags, shape, unpacked)
                 description = f"{shape_text(shape)} {CLASSES.get(category, '')}".strip()
                 nested = category in (1, 2)
