@@ -81,7 +81,7 @@ def test_a_newer_store_is_refused_untouched():
         db.execute("PRAGMA user_version = 99")
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
     for use in (lambda: run_study(out="out", **TINY), lambda: bc.write_report("out")):
-        with pytest.raises(InputError, match="format version 5, newer"):
+        with pytest.raises(InputError, match="format version 99, newer"):
             use()
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
