@@ -271,8 +271,10 @@ def _statistics(frame: pd.DataFrame, record: Record) -> Iterator[str]:
     if measure.constrained or not study.get("repair"):
         which = "a constraint of the objective" if study.get("repair") else "a constraint"
         yield f"A design that misses {which} by more than the tolerance is left out."
+    if measure.constrained:
+        yield "A method's outage is the share of all draws on which it misses the constraints."
     if in_outage(frame).any():
-        yield "A draw on which no method meets the constraints counts as an outage."
+        yield "A draw on which no method meets the constraints is left out of every mean."
     if study["trials"] > 1:
         yield (
             r"We report means with Student's 95\% confidence intervals, and compare methods by "
