@@ -1,7 +1,9 @@
-"""Relax, then project, as Fang and Mao do (IEEE Communications Letters 28(1), 2024).
+"""Relax, then project. Fang and Mao do so for the channel gain, and this does for the sum-rate.
 
 The blocks may be any matrices with ‖Φ‖² ≤ M. Fractional programming maximises the sum-rate over
 that ball. The nearest feasible surface then gets its best precoder.
+
+Source: IEEE Communications Letters 28(1), 2024.
 """
 
 import functools
@@ -31,8 +33,9 @@ class RelaxProject(Solver):
     """The best surface within ‖Φ‖² ≤ M, projected onto the feasible ones."""
 
     in_a_paper = (
-        "optimises over a ball in place of the surface's constraint, projects the result onto the "
-        r"constraint~\cite{fang-two-stage}, and then optimises the precoder."
+        "maximises the sum-rate over a ball in place of the surface's constraint, projects the "
+        r"result onto the constraint as~\cite{fang-two-stage} does for the channel gain, and then "
+        "optimises the precoder."
     )
     understands = frozenset({"reciprocal"})
     in_default_table = False
