@@ -28,7 +28,7 @@ nav:
   - start.md
   - Your method: [python.md, cvxpy.md, matlab.md]
   - Your problem: [objectives.md, channels.md, systems.md, circuits.md]
-  - Running it: [studies.md, running.md, results.md, suite.md]
+  - Running it: [studies.md, running.md, results.md, suite.md, upgrading.md]
   - Reference: [model.md, solvers.md, reference.md]
   - Evidence: [paper.md, performance.md]
   - development.md

@@ -57,3 +57,24 @@ def test_its_pickles_load_and_score_the_same():
         assert score.sum_rate == pytest.approx(kept["score"].sum_rate, rel=1e-12)
     layer = kept["solution"].variables["layers"][0]
     assert kept["sets"]["layers"][0].nearest(layer) == pytest.approx(layer)
+
+
+@pytest.mark.parametrize(
+    ("folder", "is_doubtful"),
+    [("results", False), ("plugin-results", True), ("wrong-results", True)],
+)
+def test_a_report_warns_of_results_that_may_be_wrong(folder, is_doubtful):
+    table = " ".join(bc.format_table(bc.load_results(f"old/{folder}")).split())
+    assert ("version 0.4 made these results" in table) == is_doubtful
+
+
+@pytest.mark.slow
+def test_a_resumed_folder_gives_none_of_its_wrong_rows_back(capfd):
+    stored = bc.load_results("old/wrong-results")
+    assert (stored["objective_value"] > 3 * stored["sum_rate"]).all()
+    resumed = bc.run_study("old/wrong-results/run.json", out="old/wrong-results", jobs=1)
+    assert list(resumed["objective_value"]) == pytest.approx(list(resumed["sum_rate"]), rel=1e-9)
+    assert "reused" not in capfd.readouterr().err
+    assert "made these results" not in bc.format_table(resumed)
+    kept = pd.read_csv("old/wrong-results/run-1/results.csv")
+    assert list(kept["objective_value"]) == pytest.approx(list(stored["objective_value"]))

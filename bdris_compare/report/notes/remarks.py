@@ -20,6 +20,7 @@ from ..results import (
 from ..statistics.comparisons import undecided
 from ..statistics.measures import Measure, measure_of
 from ..statistics.outage import percent
+from .corrections import correction_warning
 
 LATER_COLUMNS = (
     "precoder",
@@ -55,7 +56,7 @@ def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
     record, notes = record_of(frame), timing_warnings(frame) + version_warning(frame)
     if any(note.startswith("warning") for note in record["notes"]):
         notes.append("Warning: the run began with warnings, which its run.json and report repeat.")
-    notes += record.get("caveats", [])
+    notes += correction_warning(record) + record.get("caveats", [])
     if cached := record["environment"].get("cached"):
         notes.append(
             f"{counted(cached['rows'], 'row')} of built-in solvers reused from this machine's "
