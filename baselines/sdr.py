@@ -24,9 +24,9 @@ from bdris_compare.optim.relaxation.step import (
     RelaxedStep,
     exact_shape,
     lifted_shape,
+    lifted_sides,
     lifted_size,
 )
-from bdris_compare.optim.surfaces.reduction import sides
 
 
 @register("sdr")
@@ -76,7 +76,9 @@ class Sdr(AcceleratedSolver):
     def relaxation(self, problem: Problem, rng: np.random.Generator) -> Form:
         if shape := exact_shape(problem):
             return Contractions(shape, problem.users, self.accuracy)
-        return Lifted(lifted_shape(problem), sides(problem), self.accuracy, self.samples, rng)
+        return Lifted(
+            lifted_shape(problem), lifted_sides(problem), self.accuracy, self.samples, rng
+        )
 
     def for_sinrs(self, problem: Problem, rng: np.random.Generator) -> Solution:
         relaxation: ExactSlacks | LiftedSlacks

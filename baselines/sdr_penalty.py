@@ -18,10 +18,10 @@ from bdris_compare.optim.relaxation.step import (
     Relaxed,
     RelaxedStep,
     lifted_shape,
+    lifted_sides,
     lifted_size,
     randomised,
 )
-from bdris_compare.optim.surfaces.reduction import sides
 
 
 @register("sdr-penalty")
@@ -55,7 +55,7 @@ class SdrPenalty(AcceleratedSolver):
         return super().supports(problem)
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
-        program = Lifted(lifted_shape(problem), sides(problem), self.accuracy, 0, rng)
+        program = Lifted(lifted_shape(problem), lifted_sides(problem), self.accuracy, 0, rng)
         step = RelaxedStep(RankPenalty(self, program))
         return step.solution(self.best_design(problem, rng, step))
 

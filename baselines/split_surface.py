@@ -45,5 +45,6 @@ class SplitSurface(Solver):
             objective=problem.objective.pinned_to(problem),
         )
         design = best_design(as_one, rng, self.starts)
-        phases = np.ravel(np.asarray(design.phi_r))
+        # If a user has no cell, no start has a value, and the entries are still random numbers.
+        phases = np.exp(1j * np.angle(np.ravel(np.asarray(design.phi_r))))
         return replace(design, phi_r=phases * reflects, phi_t=phases * ~reflects)

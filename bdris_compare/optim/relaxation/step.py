@@ -37,9 +37,20 @@ def exact_shape(problem: Problem) -> tuple[int, int, int] | None:
     return (problem.groups, rows, columns) if sides(problem) * size >= rows + columns else None
 
 
+def _rows_in_use(problem: Problem) -> int:
+    """Return the most rows that a reduced block keeps: one for each user and for each column."""
+    return problem.users + min(problem.group_size, problem.antennas)
+
+
+def lifted_sides(problem: Problem) -> int:
+    """Return how many matrices are lifted. Where the reduction drops rows, it mixes the sides."""
+    return 1 if sides(problem) * problem.group_size > _rows_in_use(problem) else sides(problem)
+
+
 def lifted_shape(problem: Problem) -> tuple[int, int, int]:
-    """Of one side's blocks, in reduced coordinates."""
-    return problem.groups, problem.group_size, min(problem.group_size, problem.antennas)
+    """Return the shape of the blocks of one lifted matrix, in reduced coordinates."""
+    rows = min(sides(problem) * problem.group_size, _rows_in_use(problem))
+    return problem.groups, rows // lifted_sides(problem), min(problem.group_size, problem.antennas)
 
 
 def lifted_size(problem: Problem) -> int:
