@@ -184,7 +184,7 @@ class Mine(bc.Solver):
         ("cp.Problem(cp.Maximize(cp.sum_squares(x)))", "not DCP"),
         ("cp.Problem(cp.Minimize(cp.norm(x))), solver='GUROBI'", "GUROBI is not installed"),
         (
-            "cp.Problem(cp.Minimize(cp.norm(x - 2, 1) + cp.norm(x))), eps=1e-14, max_iters=30",
+            "cp.Problem(cp.Minimize(cp.norm(x - 2, 1) + cp.norm(x))), eps=1e-14, max_iters=60",
             None,
         ),
     ],

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.arrays import Array, adjoint
 from ...model.unitary import orthonormalised
-from ..convex import NotSolved, import_cvxpy, solve_convex, square_root
+from ..convex import NotSolved, import_cvxpy, solve_unchecked, square_root
 from ..fractional.alternation import SurfaceObjective
 from ..surfaces.linear import linear_map
 from .step import Relaxed, pull_of, randomised
@@ -213,7 +213,7 @@ class Scs:
         for warm in (self.is_warm, False):
             with suppress(NotSolved), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                solve_convex(self.program, solver=SOLVER, warm_start=warm, **settings)
+                solve_unchecked(self.program, solver=SOLVER, warm_start=warm, **settings)
                 self.is_warm |= self.program.status == "optimal"
                 return True
         return False
