@@ -21,7 +21,7 @@ from ..model.bounds import upper_bound
 from ..model.cases import Case
 from ..model.catalogue import is_ours
 from ..model.channels import Channels
-from ..model.errors import Declined, Fatal, InputError, one_line
+from ..model.errors import Declined, Fatal
 from ..model.no_surface import excused, without_surface
 from ..model.objectives import built_in_name
 from ..model.problem import Problem
@@ -34,6 +34,7 @@ from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..optim.systems.routes import with_best_precoder
 from ..optim.systems.search import slow_gradient_warning
+from .error_message import error_message
 from .tracking import state
 
 Row = dict[str, Any]
@@ -209,7 +210,7 @@ def error_row(error: BaseException) -> Row:
         return {"status": "unsupported", "reason": str(error)}
     return {
         "status": "error",
-        "reason": str(error) if isinstance(error, InputError) else one_line(error),
+        "reason": error_message(error),
         "traceback": "".join(traceback.format_exception(error)),
         "fatal": isinstance(error, Fatal),
     }

@@ -46,7 +46,7 @@ def test_bad_answers_cost_their_own_rows_and_win_nothing():
     frame = run_study(plugins=file, solvers="honest,raises,quits,nan,shape,loud,tamper", **TINY)
     first = frame.query("trial == 0").set_index("solver")
     assert list(first["status"]) == ["ok", *["error"] * 4, *["infeasible"] * 2]
-    assert first.loc["raises", "reason"] == "RuntimeError: no good"
+    assert first.loc["raises", "reason"].startswith("RuntimeError: no good (plugin.py, line ")
     assert "NaN" in first.loc["nan", "reason"]
     assert "2x4" in first.loc["shape", "reason"]
     assert first.loc["tamper", "violation"] == pytest.approx(99)
