@@ -5,6 +5,7 @@ import itertools
 
 import numpy as np
 import pytest
+from bdris_baselines.nulling import water_filling
 
 import bdris_compare as bc
 from bdris_compare.model.solver import refusal, solvers
@@ -85,3 +86,9 @@ def test_split_surface_is_feasible_when_one_side_has_no_cell():
     problem = small_problem(1, 1, 2, 1, 1, "hybrid", objective="min-rate")
     score = bc.evaluate(problem, bc.solve(problem, "split-surface"))
     assert (score.objective_value, score.violation) == pytest.approx((0, 0), abs=1e-12)
+
+
+def test_nulling_gives_no_power_to_a_user_whose_gain_has_underflowed():
+    with np.errstate(over="raise"):  # An overflow would make the loop endless.
+        powers = water_filling(np.array([1e-320, 4, 2]), np.ones(3))
+    assert powers == pytest.approx([0, 5 / 8, 3 / 8])
