@@ -32,6 +32,9 @@ class SplitSurface(Solver):
     def supports(self, problem: Problem) -> str | None:
         if (problem.case.mode, problem.case.architecture) != ("hybrid", "single"):
             return "needs a hybrid, single-connected surface"
+        is_unreached = problem.cells == 1 and problem.reflective_users and problem.direct is None
+        if is_unreached and problem.min_sinr is not None:
+            return "needs a cell for each side to meet SINR floors"
         return None
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:

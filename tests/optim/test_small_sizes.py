@@ -88,6 +88,12 @@ def test_split_surface_is_feasible_when_one_side_has_no_cell():
     assert (score.objective_value, score.violation) == pytest.approx((0, 0), abs=1e-12)
 
 
+def test_split_surface_declines_floors_for_a_side_that_has_no_cell():
+    problem = small_problem(1, 1, 2, 1, 1, "hybrid", objective="received-power", min_sinr_db=-5)
+    with pytest.raises(bc.InputError, match="needs a cell for each side"):
+        bc.solve(problem, "split-surface")
+
+
 def test_nulling_gives_no_power_to_a_user_whose_gain_has_underflowed():
     with np.errstate(over="raise"):  # An overflow would make the loop endless.
         powers = water_filling(np.array([1e-320, 4, 2]), np.ones(3))
