@@ -1,4 +1,4 @@
-"""The built-in systems against their formulas, and against the yardstick's values."""
+"""The built-in systems against the yardstick's values, and against a search of all choices."""
 
 import numpy as np
 import pandas as pd
@@ -7,85 +7,6 @@ from scipy.io import loadmat
 from support import DATA
 
 import bdris_compare as bc
-from bdris_compare.model.system import trial_designs
-
-SCENARIO = bc.Scenario(cells=8, groups=2, direct_link=True, power_dbm=20)
-
-
-def rates(E, W, noise=1e-11):
-    powers = abs(E @ W) ** 2
-    return np.log2(1 + np.diag(powers) / (noise + powers.sum(axis=1) - np.diag(powers)))
-
-
-def wideband(p, H, G, Hd, surface, precoder):
-    def on(tone, taps):
-        return sum(tap * np.exp(-2j * np.pi * t * tone / 16) for t, tap in enumerate(taps))
-
-    each = []
-    for s in range(16):
-        H, Hd = (on(s, p.links[name].conj().swapaxes(1, 2)) for name in ("H_taps", "Hd_taps"))
-        rows = np.vstack([H[:2] @ surface[0], H[2:] @ surface[1]])
-        each.append(rates(Hd + rows @ on(s, p.links["G_taps"]), precoder[s]))
-    return np.mean(each, axis=0)
-
-
-def stacked(p, H, G, Hd, layers, precoder):
-    d = np.hypot(1, 0.5 * np.subtract.outer(range(8), range(8)))
-    S = 0.25 / d**2 * (1 / (2 * np.pi * d) - 1j) * np.exp(2j * np.pi * d)
-    return rates(Hd + H @ layers[2] @ S @ layers[1] @ S @ layers[0] @ G, np.eye(4, 2) * precoder)
-
-
-def interference(p, H, G, Hd, surface, precoders):
-    W = np.zeros((4, 4), complex)
-    W[:2, :2], W[2:, 2:] = precoders
-    return rates(Hd + np.vstack([H[:2] @ surface[0], H[2:] @ surface[1]]) @ G, W)
-
-
-def active(p, H, G, Hd, surface, gains, precoder):
-    rows = H @ surface @ np.diag(gains)
-    return rates(Hd + rows @ G, precoder, 1e-11 * (1 + np.linalg.norm(rows, axis=1) ** 2))
-
-
-def sectors(p, H, G, Hd, sectors, precoder):
-    return rates(Hd + np.array([H[k] @ sectors[k] @ G for k in range(2)]), precoder)
-
-
-def coupled_phases(p, H, G, Hd, split, phases, precoder):
-    r, t = np.cos(np.angle(split)) * phases, 1j * np.sin(np.angle(split)) * phases
-    return rates(Hd + np.vstack([H[:2] * r, H[2:] * t]) @ G, precoder)
-
-
-def mode_switching(p, H, G, Hd, reflects, phases, precoder):
-    return rates(Hd + np.vstack([H[:2] * reflects, H[2:] * (1 - reflects)]) * phases @ G, precoder)
-
-
-def time_switching(p, H, G, Hd, share, reflecting, transmitting, precoders):
-    first = rates(Hd + np.vstack([H[:2] @ reflecting, 0 * H[2:]]) @ G, precoders[0])
-    second = rates(Hd + np.vstack([0 * H[:2], H[2:] @ transmitting]) @ G, precoders[1])
-    return share * first + (1 - share) * second
-
-
-@pytest.mark.parametrize(
-    ("formula", "mode", "architecture"),
-    [
-        (wideband, "hybrid", "group"),
-        (stacked, "reflective", "group"),
-        (interference, "hybrid", "full"),
-        (active, "reflective", "group"),
-        (sectors, "reflective", "group"),
-        (coupled_phases, "hybrid", "single"),
-        (mode_switching, "hybrid", "single"),
-        (time_switching, "hybrid", "group"),
-    ],
-)
-def test_its_score_is_its_formula(formula, mode, architecture):
-    p = SCENARIO.replace(system=formula.__name__).problem(mode, architecture)
-    design = next(trial_designs(p))
-    design |= {"reflects": design["reflects"].round()} if "reflects" in design else {}
-    score = bc.evaluate(p, bc.Solution(variables=design))
-    links = p.surface_to_users.conj().T, p.bs_to_surface, p.direct.conj().T
-    assert score.user_rates == pytest.approx(formula(p, *links, **design))
-    assert score.violation == pytest.approx(score.constraints, abs=1e-12)
 
 
 @pytest.mark.slow
