@@ -20,6 +20,7 @@ class Uplink(bc.Objective):
 
     def value(self, link):
         # The uplink's channel is Eᵀ, through the transposed surface.
-        snr = 10 ** (self.user_power_dbm / 10 - 3) / link.problem.noise[0]
+        # The base station's noise is taken as the mean of the users', whatever their order.
+        snr = 10 ** (self.user_power_dbm / 10 - 3) / link.problem.noise.mean()
         gram = np.einsum("kn...,jn...->...kj", link.channel, link.channel.conj())
         return np.linalg.slogdet(np.eye(len(link.channel)) + snr * gram)[1] / np.log(2)
