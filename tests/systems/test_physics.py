@@ -474,6 +474,13 @@ def test_each_precoder_violates_its_budget_by_its_excess(model, share, excess):
         assert (score.excess_power, score.violation) == pytest.approx((excess, excess), abs=1e-12)
 
 
+def test_the_papers_system_tells_a_solver_for_any_system_its_budget():
+    setting, design = at_the_budgets(model := Model())
+    problem = problem_of(model, setting)
+    nearest = problem.system.variables(problem)["precoder"].nearest(5 * design["precoder"])
+    assert nearest == pytest.approx(design["precoder"])
+
+
 @pytest.mark.parametrize("model", [Interference(), TimeSwitching()], ids=name_of)
 def test_a_silent_precoder_lends_nothing_to_another(model):
     setting, design = at_the_budgets(model)

@@ -190,7 +190,10 @@ class PapersSystem(bc.System):
 
 
 class SystemPlugin(bc.System):
-    """The same variables, link and margins behind another class."""
+    """The same variables, link and margins behind another class.
+
+    It always has a `margins` method, so the solver takes its search for constraints.
+    """
 
     def __init__(self, original):
         self.original = PapersSystem() if original.is_the_papers else original
@@ -256,7 +259,9 @@ def objective_as_plugin(task, rng):
 def system_as_plugin(task, rng):
     """A built-in system is copied as a file, as the manual suggests."""
     cls = type(task.system)
-    if cls.is_the_papers or not cls.__module__.startswith("bdris_compare."):
+    if cls.is_the_papers:
+        return replace(task, system=PapersSystem())
+    if not cls.__module__.startswith("bdris_compare."):
         return replace(task, system=SystemPlugin(task.system))
     source = Path(sys.modules[cls.__module__].__file__)
     if (name := f"copy-of-{task.system_name}") not in systems.classes:
@@ -458,6 +463,13 @@ def test_the_solver_reaches_one_value_however_an_objective_is_typed(objective):
     same_system = in_turn(task, rng, users_in_another_order, in_milliwatts, objective_as_plugin)
     assert solved(same_system) == expected
     assert solved(all_at_once(task, rng)) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", ["sum-rate", "received-power", "channel-gain"])
+def test_the_solver_reaches_one_value_for_the_papers_system_typed_without_margins(objective):
+    task = task_to_solve(objective, "surface")
+    assert solved(replace(task, system=PapersSystem())) == same_value_as(task)
 
 
 @pytest.mark.slow
