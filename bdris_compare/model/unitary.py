@@ -45,12 +45,13 @@ def nearest_symmetric_unitary(stack: Array) -> Array:
 
 
 def nearest_symmetric_top(stack: Array) -> Array:
-    """The nearest 2n×n isometry whose upper square is symmetric.
+    """The nearest tall isometry whose upper square is symmetric.
 
     By duality it is the polar factor of the stack with a skew matrix added to its upper square:
     the one that makes the nuclear norm least, which reweighted least squares finds.
     """
-    top, bottom = np.split(stack / (abs(stack).max((-1, -2), keepdims=True) + 1e-300), 2, axis=-2)
+    size = stack.shape[-1]
+    top, bottom = np.split(stack / (abs(stack).max((-1, -2), keepdims=True) + 1e-300), [size], -2)
     shifted = (top + top.swapaxes(-1, -2)) / 2
     for _ in range(500):
         _, values, right = np.linalg.svd(np.concatenate([shifted, bottom], -2), full_matrices=False)
@@ -60,7 +61,7 @@ def nearest_symmetric_top(stack: Array) -> Array:
         shifted = shifted + right.swapaxes(-1, -2) @ skew @ right
         if abs(skew).max() < 1e-11:
             break
-    upper = np.split(polar(np.concatenate([shifted, bottom], -2)), 2, axis=-2)[0]
+    upper = polar(np.concatenate([shifted, bottom], -2))[..., :size, :]
     upper = (upper + upper.swapaxes(-1, -2)) / 2  # Still a contraction, which the rest completes.
     _, values, right = np.linalg.svd(upper)
     rest = adjoint(right) * np.sqrt(np.maximum(1 - values**2, 0))[..., None, :] @ right
@@ -68,7 +69,7 @@ def nearest_symmetric_top(stack: Array) -> Array:
 
 
 def nearest_lossless(stack: Array, symmetric: bool) -> Array:
-    """The nearest isometries. If `symmetric`, each is n×n or 2n×n, with a symmetric top square."""
+    """The nearest isometries. If `symmetric`, each has a symmetric top square."""
     if not symmetric:
         return polar(stack)
     is_tall = stack.shape[-2] > stack.shape[-1]

@@ -46,3 +46,12 @@ def test_mode_switching_finds_the_best_of_all_assignments():
     problem = scenario.replace(system="mode-switching").problem("hybrid", "single", draw)
     score = bc.evaluate(problem, bc.solve(problem, "joint-lbfgs"))
     assert (score.sum_rate, score.violation) == pytest.approx((best, 0), rel=2e-3, abs=1e-12)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_reciprocal_design_of_many_sectors_has_a_nearest_feasible_one(count):
+    scenario = bc.Scenario(cells=4, groups=2, reciprocal=True, system=f"sectors[count={count}]")
+    sides = bc.Sides(scenario.problem("reflective", "group"), count)
+    nearest = sides.nearest(np.random.default_rng(0).normal(size=(count, 4, 4, 2)) @ [1, 1j])
+    assert max(sides.violation(nearest).values()) < 1e-9
+    assert np.array(sides.nearest(nearest)) == pytest.approx(np.array(nearest), abs=1e-6)

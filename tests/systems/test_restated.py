@@ -118,8 +118,7 @@ def task_of(objective_name, system_name, seed, case=None):
     system = SYSTEMS[system_name](**OPTIONS.get(system_name, {}))
     if case is None:
         mode, architecture = str(rng.choice(system.modes)), str(rng.choice(system.architectures))
-        # `nearest` cannot yet make a reciprocal design of more than two sectors.
-        case = bc.Case(mode, architecture, 2, rng.random() < 0.3 and system_name != "sectors")
+        case = bc.Case(mode, architecture, 2, rng.random() < 0.3)
     sides = {"reflective": (4, 1), "transmissive": (1, 4), "hybrid": (2, 2)}[case.mode]
     scenario = bc.Scenario(
         cells=4,
