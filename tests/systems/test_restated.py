@@ -478,3 +478,10 @@ def test_the_solver_reaches_one_value_however_an_example_system_is_typed(system)
     expected = same_value_as(task)
     for restatement in (in_milliwatts, users_in_another_order, all_at_once):
         assert solved(in_turn(task, rng, restatement)) == expected, restatement.__name__
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(80, 96, 2))
+def test_the_papers_system_typed_as_a_plugin_drops_no_user_at_high_snr(seed):
+    task = task_of("sum-rate", "surface", seed, bc.Case("hybrid", "group", 2))
+    assert solved(replace(task, system=PapersSystem())) == pytest.approx(solved(task), rel=1e-3)

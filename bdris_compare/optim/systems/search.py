@@ -1,5 +1,6 @@
 """The best design of any system that L-BFGS finds from many starts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...model.objective import fault, place
 from ...model.problem import Problem
 from ...model.sets import Set, mapped
 from ...model.solution import Solution
-from ...model.system import has_margins, sets_of
+from ...model.system import has_margins, link_of, sets_of
 from ...model.unitary import polar
 from ..ascent.joint_ascent import JointAscent, Start
 from ..ascent.multistart import Optimum, search_of
@@ -21,6 +22,7 @@ from ..ascent.successive_halving import SuccessiveHalving
 from ..kernels.lanes import LANES
 from .goal import SystemGoal
 from .gradients import Compiled
+from .idle_users import problems_with_more_users
 from .layout import Layout, Part, free
 from .tape import Untraceable
 
@@ -85,8 +87,11 @@ class SystemSearch:
         count = self.starts or self._usual_starts(goal)
         best = search.winner(self._first_starts(search, count))
         if goal.has_plateaus and traces:
-            rivals = rivals + self._guided_starts()
-            search = self._search(goal, tolerance, self.max_iterations)
+            guides = guiding_problems(self.problem, False, QUICK.leakage_weight)
+            rivals = rivals + self._maxima_of(guides)
+        if traces and self.problem.objective.keeps_to_budget and best.value > -np.inf:
+            link = link_of(self.problem, self.layout.values(best.point))
+            rivals = rivals + self._maxima_of(problems_with_more_users(self.problem, link))
         if rivals:
             best = search.winner([Start(best.point), *rivals], hold=False)
         is_rugged = goal.has_multipliers or self.layout.has_slots or self._stream_sets > count
@@ -132,10 +137,10 @@ class SystemSearch:
                 start.point[rows] = sizes[(margins >= 0).sum(axis=0).argmax()]
         return starts
 
-    def _guided_starts(self) -> list[Start]:
-        """Where the objective is flat, designs that serve one user or null another."""
+    def _maxima_of(self, guides: Iterable[Problem]) -> list[Start]:
+        """Return a rough maximum of each guiding problem, as a start for the real one."""
         starts = []
-        for problem in guiding_problems(self.problem, False, QUICK.leakage_weight):
+        for problem in guides:
             search = self._search(
                 SystemGoal(problem, self.layout, True), QUICK.tolerance, QUICK.max_ticks
             )
