@@ -96,7 +96,7 @@ class Link:
 
     @property
     def phi_t(self) -> Array:
-        """Φt, likewise."""
+        """Φt, likewise. With a `Surface`, it is known only in reflective mode, where it is 0."""
         return self._side(1)
 
     def slot(self, index: int) -> "Link":
@@ -111,6 +111,13 @@ class Link:
             raise InputError(
                 "this system has no variable surface; read link.variables, "
                 f"which has {', '.join(self.variables)}"
+            )
+        if not isinstance(surface, list | tuple) and (
+            surface.ndim < 2 or (side == 1 and self.problem.case.mode != "reflective")
+        ):
+            raise InputError(
+                f"cannot tell which part of the variable surface is {('phi_r', 'phi_t')[side]}; "
+                'make it a bc.Sides, or read link.variables["surface"]'
             )
         phi = (surface if isinstance(surface, list | tuple) else (surface, 0 * surface))[side]
         return phi if phi.ndim == 2 else read_only(merge_blocks(phi, self.problem.cells)[0])

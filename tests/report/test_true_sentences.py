@@ -161,3 +161,18 @@ def test_the_scaling_of_a_stack_is_stated_with_its_cost_and_can_be_left_out():
     design = bc.Solution(variables=next(trial_designs(problems[0])))
     scaled, plain = (bc.evaluate(problem, design).channel_gain for problem in problems)
     assert 10 * np.log10(plain / scaled) == pytest.approx(10.9, abs=0.05)
+
+
+class SurfaceWithABudget(bc.System):
+    def variables(self, problem):
+        return {"surface": bc.Power(4, 4), "W": bc.Power(problem.precoder_shape, problem.power)}
+
+    def link(self, problem, surface, W):
+        return bc.Link(problem, surface @ problem.cascaded, W)
+
+
+def test_a_surface_that_random_phase_takes_for_a_precoder_is_pointed_out():
+    bc.register("mine")(SurfaceWithABudget)
+    table = texts(system="mine", solvers="random-phase", trials=1)[0]
+    assert "surface shapes the channel. As a Power set, it is still optimised by random" in table
+    assert "shapes the channel" not in texts(system="mine")[0]

@@ -204,3 +204,11 @@ def test_an_objective_that_reads_the_surface_reaches_its_closed_form():
     best = bc.evaluate(problem, bc.Solution(bc.best_precoder(problem, phi), phi)).objective_value
     row = problem.bs_to_surface.sum(axis=0)
     assert best == pytest.approx(problem.power * np.vdot(row, row).real, rel=1e-5)
+
+
+def test_a_lone_surface_is_not_taken_for_a_blocked_transmitting_side():
+    problem = SCENARIO.replace(transmissive_users=2).problem("transmissive", "single")
+    link = bc.Link(problem, np.ones((2, 2)), np.ones((2, 2)))
+    link.variables = {"surface": np.eye(6)}
+    with pytest.raises(bc.InputError, match="which part of the variable surface is phi_t"):
+        _ = link.phi_t

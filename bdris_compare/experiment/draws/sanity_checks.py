@@ -30,7 +30,7 @@ from ...optim.convention_checks import CONVENTIONS, DRAWS, FACTOR, is_telling, o
 from ..settings.scenario import Scenario
 from ..settings.setup import Setup
 from .fingerprints import signature
-from .system_checks import departures, require_valid_system
+from .system_checks import departures, require_valid_system, warn_of_powers_in_the_channel
 from .unused_settings import examine_settings
 
 PLAUSIBLE_SNR_DB = -40, 60
@@ -50,6 +50,8 @@ def examine(setup: Setup) -> None:
         for problem in _one_problem_for_each_mode(setup, with_systems):
             for sentence in readings_in_words(problem):
                 setup.add_caveat(sentence)
+    for point in [point for point in setup.points if point.has_system and setup.cases(point)][:1]:
+        warn_of_powers_in_the_channel(setup, point)
     for sentence in departures(setup):
         setup.add_caveat(sentence)
     examine_settings(setup)

@@ -1,15 +1,20 @@
 """Trying a study's system on a few designs, so that a fault is one line before any work."""
 
+import itertools
+from contextlib import suppress
+
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.channels import alike
+from ...model.effects import differ
 from ...model.errors import InputError, listing
 from ...model.no_surface import direct_links
 from ...model.objective import Undefined
 from ...model.problem import Links, Problem
 from ...model.scoring import excess_of_shares, require_added_noise
-from ...model.system import Values, called, fault, link_of, system_margins, trial_designs
+from ...model.sets import leaves
+from ...model.system import Values, called, fault, link_of, sets_of, system_margins, trial_designs
 from ..settings.scenario import Scenario
 from ..settings.setup import Setup
 
@@ -37,6 +42,24 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
             raise InputError(f"{name} ignores the direct link; add problem.direct to its channel")
 
 
+def warn_of_powers_in_the_channel(setup: Setup, point: Scenario) -> None:
+    """A Power set is taken for a precoder. Say so if it shapes the channel, as a surface does."""
+    chosen = [choice.name for choice in setup.study.solvers or ()] or ["random-phase"]
+    takers = ["random-phase"] * ("random-phase" in chosen)
+    takers += ["--new-precoder"] * setup.study.new_precoder
+    problem = setup.problem(point, setup.cases(point)[0], 0)
+    design, other = itertools.islice(trial_designs(problem), 2)
+    for name, sets in sets_of(problem).items() if takers else ():
+        if all(member.is_power for _, member in leaves(sets)):
+            with suppress(Undefined), np.errstate(all="ignore"):
+                links = link_of(problem, design), link_of(problem, design | {name: other[name]})
+                if differ(links[0].channel, links[1].channel):
+                    setup.add_caveat(
+                        f"Warning: {name} shapes the channel. As a Power set, it is still "
+                        f"optimised by {listing(takers, 'and')}."
+                    )
+
+
 def departures(setup: Setup) -> list[str]:
     """Return the system's own remarks. Of a sweep, they are those of its first and last points."""
     remarks = []
@@ -62,7 +85,7 @@ def _sound_design(problem: Problem) -> Values:
             if not np.isfinite(first[method]).all():
                 error = fault(problem.system, method, "gives NaN or infinity")
                 break
-            if not _same(first[method], second[method]):
+            if differ(first[method], second[method]):
                 what = (
                     "gives two answers for one design; leave randomness to draw, and keep no state"
                 )
@@ -93,8 +116,4 @@ def _reads(problem: Problem, design: Values, *names: str) -> bool:
         **{name: 2 * getattr(problem, name) for name in names if name not in problem.links},
         links=Links({name: 2 * a if name in names else a for name, a in problem.links.items()}),
     )
-    return not _same(_outputs(problem, design)["link"], _outputs(other, design)["link"])
-
-
-def _same(first: Array, second: Array) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=0)
+    return differ(_outputs(problem, design)["link"], _outputs(other, design)["link"])
