@@ -24,9 +24,9 @@ from ...model.system import systems
 from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ...plugins.code import Code
 from ...plugins.registry import Entry, solver_class
-from . import probes
 from .observation import RescaledJob, observe
 from .pairings import Request, checked_request, file_mates, in_words, solver_pairings
+from .posing import why_not_posed
 from .probes import EDGES
 from .survey import Outcome, Survey, pairing_of
 
@@ -350,7 +350,7 @@ class _Examination:
         for name, change in edges.items():
             for job, _ in self.sample():
                 other = self.job(job.scenario.replace(**change), job.case)
-                if probes.why_not_posed(other):
+                if why_not_posed(other):
                     continue
                 row = self.attempt(other)
                 accepted += row["status"] == "ok"

@@ -4,10 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Any
 
-from ...execution.job import Job
-from ...experiment.draws.sanity_checks import require_valid_objectives
 from ...experiment.settings.scenario import Scenario
-from ...model.beams import trial_links
 from ...model.cases import Architecture, Case, Mode
 from ...model.channels import channel_models
 from ...model.errors import InputError
@@ -130,16 +127,3 @@ def has_case(scenario: Scenario, case: Case) -> bool:
     except InputError:
         return True  # Posing the problem names this fault.
     return case.mode in modes and case.architecture in architectures
-
-
-def why_not_posed(job: Job) -> str | None:
-    """Return why the job's system or objective has no meaning there, which is no solver's fault."""
-    try:
-        problem = job.problem()
-        if job.scenario.has_system:
-            next(trial_links(problem))
-        if not job.scenario.has_plain_objective:
-            require_valid_objectives([problem])
-    except InputError as error:
-        return str(error)
-    return None

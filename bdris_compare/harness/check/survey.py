@@ -10,6 +10,7 @@ from ...experiment.settings.scenario import Scenario
 from ...model.cases import Case
 from . import probes
 from .pairings import Pairing, Request, in_words
+from .posing import why_not_posed
 
 Outcome = tuple[Job, Row]
 
@@ -83,7 +84,7 @@ class Survey:
         for scenario in scenarios:
             if scenario in self.out_of_reach or not probes.has_case(scenario, case):
                 continue
-            if reason := probes.why_not_posed(job := self.job(scenario, case)):
+            if reason := why_not_posed(job := self.job(scenario, case)):
                 self.unposed.append(reason)
             elif (row := self.attempt(job))["status"] == "unsupported":
                 self.declined.append(row["reason"])
@@ -105,7 +106,7 @@ class Survey:
             return None
         for sizes in probes.ONE_USER:
             smaller = replace(job, scenario=job.scenario.replace(**sizes))
-            if not probes.why_not_posed(smaller):
+            if not why_not_posed(smaller):
                 result = self.attempt(smaller)
                 if result["status"] == "ok" and refused[1] in result["shapes"]:
                     self.fixed_sizes = sizes
