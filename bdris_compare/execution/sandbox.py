@@ -165,9 +165,7 @@ class Sandbox:
         key = warm_up_kind(job)
         if key not in self._warm and key not in self._fatal_to_warm:
             try:
-                doing = f"warming up {job.solver} for {job.case} with one untimed solve"
-                slack = worker.COMPILE_SECONDS
-                if self.call(worker.warm, job, self.timeout, slack=slack, doing=doing):
+                if self.call(worker.warm, job, self.timeout, slack=worker.COMPILE_SECONDS):
                     self._warm.add(key)
             except worker.Replaced:  # The attempt will find the same, and warm up.
                 pass
@@ -177,16 +175,9 @@ class Sandbox:
         return None
 
     def call(
-        self,
-        function: Callable[..., Any],
-        *arguments: Any,
-        slack: float = SLACK_SECONDS,
-        doing: str = "",
+        self, function: Callable[..., Any], *arguments: Any, slack: float = SLACK_SECONDS
     ) -> Any:
-        """Run a function in the worker. Raises WorkerLost if the worker does not survive it.
-
-        If it takes long, the user is told what it is `doing`.
-        """
+        """Run a function in the worker. Raises WorkerLost if the worker does not survive it."""
         if self._pool is None:
             self._start()
         for name in (worker.LOG, worker.ROWS):
@@ -197,10 +188,9 @@ class Sandbox:
                 future = self._pool.submit(function, *arguments)  # The first starts the process.
             while not wait([future], 0.05).done:
                 self._watch((waited := time.monotonic() - began) - slack)
-                if doing and waited > patience:
+                if function is worker.warm and waited > patience:
                     patience *= 2
-                    if waited > 3 * PATIENCE_SECONDS or not self._read(worker.COMPILING):
-                        tell(f"{doing}: {waited:.0f} s so far")
+                    self._report_warm_up(arguments[0], waited)
             self._collect()
             self._identify()
             self._heed_alarm()
@@ -208,6 +198,12 @@ class Sandbox:
         except loky.BrokenProcessPool as error:
             self._heed_alarm()
             raise self._lose("error", _cause(error)) from None
+
+    def _report_warm_up(self, job: Job, seconds: float) -> None:
+        # The first compilation of the kernels has been announced with its usual duration.
+        if seconds > 3 * PATIENCE_SECONDS or not self._read(worker.COMPILING):
+            what = f"warming up {job.solver} for {job.case} with one untimed solve"
+            tell(f"{what}: {seconds:.0f} s so far")
 
     def _start(self) -> None:
         if self.cancelled():
