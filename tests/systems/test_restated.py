@@ -210,6 +210,9 @@ class SystemPlugin(bc.System):
     def margins(self, problem, **variables):
         return self.original.margins(self.posed(problem), **variables)
 
+    def impedance_components(self, problem):
+        return problem._with(system=self.original).components
+
 
 class EqualSlots(SystemPlugin):
     """It repeats each slot, and divides the slot's time among the copies."""
