@@ -176,3 +176,9 @@ def test_a_surface_that_random_phase_takes_for_a_precoder_is_pointed_out():
     table = texts(system="mine", solvers="random-phase", trials=1)[0]
     assert "surface shapes the channel. As a Power set, it is still optimised by random" in table
     assert "shapes the channel" not in texts(system="mine")[0]
+
+
+def test_the_components_that_a_system_is_charged_for_are_stated():
+    objective = "energy-efficiency[component_w=0.01]"
+    table = texts(system="stacked[layers=4]", objective=objective, reciprocal=True)[0]
+    assert "The objective counts these components: 16 in reflective single reciprocal." in table

@@ -12,7 +12,7 @@ from ...files.contents.solutions import SolutionFile
 from ...model.arrays import Array
 from ...model.beams import trial_links
 from ...model.channels import Channels
-from ...model.errors import InputError, counted
+from ...model.errors import InputError, counted, listing
 from ...model.link import Link
 from ...model.objective import (
     answer,
@@ -52,9 +52,18 @@ def examine(setup: Setup) -> None:
                 setup.add_caveat(sentence)
     for point in [point for point in setup.points if point.has_system and setup.cases(point)][:1]:
         warn_of_powers_in_the_channel(setup, point)
+        _state_the_components(setup, point)
     for sentence in departures(setup):
         setup.add_caveat(sentence)
     examine_settings(setup)
+
+
+def _state_the_components(setup: Setup, point: Scenario) -> None:
+    problems = [setup.problem(point, case, 0) for case in setup.cases(point)]
+    if not point.has_plain_objective and counts_components(problems[0]):
+        counts = listing((f"{p.components:,} in {p.case}" for p in problems), "and")
+        where = " at the first point" * (len(setup.points) > 1)
+        setup.add_caveat(f"The objective counts these components{where}: {counts}.")
 
 
 def _one_problem_for_each_mode(setup: Setup, points: list[Scenario]) -> Iterator[Problem]:
