@@ -212,3 +212,15 @@ def test_a_lone_surface_is_not_taken_for_a_blocked_transmitting_side():
     link.variables = {"surface": np.eye(6)}
     with pytest.raises(bc.InputError, match="which part of the variable surface is phi_t"):
         _ = link.phi_t
+
+
+class Capped(Typed):
+    def margins(self, problem, phi, W):
+        return self.watts - np.sum(abs(W) ** 2)
+
+
+@pytest.mark.parametrize("share", [0.1, 1e-3, 1e-6])
+def test_a_margin_far_below_the_budget_is_spent_and_no_less(share):
+    (system := Capped(plain)).watts = 0.15 * share
+    expected = solved(problem_of(architecture="single")._changed(power=system.watts))[0]
+    assert solved(problem_of(system, "single"))[0] == pytest.approx(expected, rel=2e-3, abs=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ..kernels.lanes import LANES
+from .goals import Goal
 from .joint_ascent import Start
 from .lagrangian import SPARE, Multipliers, augmented, nearest_in_simplex, next_prices
 from .successive_halving import SuccessiveHalving
@@ -142,13 +143,15 @@ def _update_multipliers(state: Progress, values: Array, margins: Array, converge
     state.weights, state.prices, state.residual = weights, prices, residual
 
 
-def _went_back(start: Start, score: float) -> bool:
-    """Return a start to its best feasible point, if that is better than its `score`.
+def _went_back(start: Start, goal: Goal, score: float) -> bool:
+    """Move a start to the best feasible point that is known, if that is better than its `score`.
 
     After a start has overshot a margin, the penalty can push it to where nothing is sent. There is
     no gradient there to lead it back.
     """
     state = start.state
+    known = filter(None, [state.best_feasible, goal.revived(start.point)])
+    state.best_feasible = max(known, key=lambda pair: pair[0], default=None)
     if not state.best_feasible or state.best_feasible[0] <= score:
         return False
     state.offset, start.point = state.best_feasible
@@ -176,7 +179,7 @@ def _review(start: Start, goal: Any, entries: Array, leverage: Array, move: bool
     if (
         move
         and state.weights @ leverage < COLLAPSE * state.unit
-        and _went_back(start, values.min())
+        and _went_back(start, goal, values.min())
     ):
         return
     state.offset = values.min()

@@ -76,6 +76,10 @@ class Goal(ABC):
     def begin_review(self) -> None:  # noqa: B027
         """A ConstrainedSearch is about to call its `survey`."""
 
+    def revived(self, point: Array) -> tuple[float, Array] | None:
+        """Return the score and the point of a feasible design like this one that sends more."""
+        return None
+
     @property
     def is_flat(self) -> bool:
         return False

@@ -103,6 +103,22 @@ class SystemGoal(Goal):
         self.has_plateaus |= not sloped.all()
         return entries, leverage
 
+    def revived(self, point: Array) -> tuple[float, Array] | None:
+        """Grow all sizes together, as far as the margins allow. A size is largest at z = 0."""
+        best, (low, high), rows = None, (0.0, 1.0), slice(self.powers.first)
+        for _ in range(3):
+            points, factors = np.tile(point[:, None], LANES), np.linspace(low, high, LANES)
+            points[rows] *= factors
+            values, margins = np.split(self.gradients.entries(points), [self.values])
+            is_feasible = (margins >= 0).all(axis=0) & np.isfinite(values).all(axis=0)
+            if not is_feasible.any():
+                break
+            scores = np.where(is_feasible, values.min(axis=0), -np.inf)
+            lane = int(scores.argmax())
+            best = float(scores[lane]), points[:, lane].copy()
+            low, high = factors[max(lane - 1, 0)], factors[lane]
+        return best
+
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         streams = self.problem.precoder_shape[1]
         masks = served_sets(streams, self.problem.antennas, count, rng)
