@@ -1,5 +1,7 @@
 """Links with chosen slots, on which `slots` tests how an objective reads them."""
 
+import copy
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -35,6 +37,8 @@ def equal_slots(link: Link, count: int | None = None) -> Link:
 
 def varied(link: Link, gain: float = 1, zero_forcing: bool = False) -> Link:
     """Return a link near this one whose slots all differ, also in their shares."""
+    if link.slots == (1,):  # One slot alone could not show whether its share counts.
+        link = equal_slots(link, 2)
     rng, levels = np.random.default_rng(0), np.linspace(1, 0.5, link.slots[0])
     channel, precoder = np.nan_to_num(link.channel), np.nan_to_num(link.precoder)
     if zero_forcing:
@@ -76,11 +80,47 @@ def reduces_the_slots(ask: Callable[[Link], object], link: Link) -> bool:
             result = getattr(ufunc, method)(*map(np.asarray, inputs), **keywords)
             return result.view(Watched) if isinstance(result, np.ndarray) else result
 
-    link = equal_slots(link, count)
+    ask(_with_arrays_of(Watched, equal_slots(link, count)))
+    return any(reductions)
+
+
+def counts_the_slots(ask: Callable[[Link], object], link: Link) -> bool:
+    """Return whether an objective looks at the length of an array's axis of slots."""
+    count, looks = max(*link.channel.shape[1:], *link.precoder.shape[1:]) + 1, []
+
+    def noted(shape: tuple[int, ...]) -> tuple[int, ...]:
+        caller = sys._getframe(2).f_globals.get("__name__", "")
+        looks.append(shape[:1] == (count,) and not caller.startswith(("numpy", "scipy")))
+        return shape
+
+    class Watched(np.ndarray):
+        shape = property(lambda self: noted(np.asarray(self).shape))  # type: ignore[assignment]
+
+        def __len__(self) -> int:
+            return noted(np.asarray(self).shape)[0]
+
+    link = _with_arrays_of(Watched, equal_slots(link, count))
+    looks.clear()
+    ask(link)
+    return any(looks)
+
+
+def with_other_count_in_the_system(link: Link) -> Link:
+    """Return the same link, but double each option of its system that is its number of slots."""
+    system, other = copy.copy(link.problem.system), copy.copy(link)
+    counts = [
+        n for n, value in vars(system).items() if type(value) is int and value == link.slots[0]
+    ]
+    vars(system).update(dict.fromkeys(counts, 2 * link.slots[0]))
+    other.problem = link.problem._with(system=system)
+    return other
+
+
+def _with_arrays_of(kind: type[Array], link: Link) -> Link:
+    """Make the link's arrays that have an axis of slots instances of this class."""
     names = ["channel", "precoder", "powers"] + ["sinr"] * (link.problem.user_antennas == 1)
     # The means are computed first, since the link's own averaging is not the objective's.
     for name in (*names, "rates", "transmit_power", "received_power", "channel_gain"):
         getattr(link, name)
-    vars(link).update({name: getattr(link, name).view(Watched) for name in names})
-    ask(link)
-    return any(reductions)
+    vars(link).update({name: getattr(link, name).view(kind) for name in names})
+    return link

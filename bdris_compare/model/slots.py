@@ -12,6 +12,7 @@ hold for it:
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,15 @@ from .errors import InputError
 from .link import Link
 from .objective import Objective, answer, defined_answer, fault
 from .problem import Problem
-from .slot_probes import equal_slots, reduces_the_slots, same_entries, selected, varied
+from .slot_probes import (
+    counts_the_slots,
+    equal_slots,
+    reduces_the_slots,
+    same_entries,
+    selected,
+    varied,
+    with_other_count_in_the_system,
+)
 
 Ask = Callable[[Objective, str, Link], Any]
 
@@ -116,12 +125,27 @@ def _examined(objective: Objective, method: str, probes: list[Link]) -> Reading:
         and agree(lambda link: link, _turned)
         and reduces_the_slots(ask, probes[0])
     )
-    if not combines_the_slots:
+    alone = ask(probes[0].slot(0))
+    has_the_shape = whole is not None and alone is not None and whole.shape == alone.shape
+    if combines_the_slots and has_the_shape:
+        return Reading.COMBINES_THE_SLOTS
+    if combines_the_slots:
+        what = "combines the first axis, which may be the users' or the slots'"
+    elif not agree(lambda link: link, with_other_count_in_the_system):
+        what = "reads the system's number of slots"
+    else:
         return Reading.EACH_SLOT
-    if np.shape(whole) != np.shape(ask(probes[0].slot(0))):  # type: ignore[arg-type]
-        what = f"combines the first axis, which may be the users' or the slots'; {DECLARE}"
-        raise fault(objective, method, what)
-    return Reading.COMBINES_THE_SLOTS
+    raise fault(objective, method, f"{what}; {DECLARE}")
+
+
+def _may_count_the_slots(problem: Problem, method: str) -> bool:
+    """Return whether it makes sense on all slots at once too, and then looks at their number."""
+    ask, link = partial(_answer_or_none, problem.objective, method), next(_probes(problem))
+    alone, one, three = ask(link.slot(0)), ask(equal_slots(link, 1)), ask(equal_slots(link, 3))
+    if alone is None or one is None or three is None or alone.shape != three.shape:
+        return False
+    is_a_plain_sum = same_entries(3 * one, three)
+    return not is_a_plain_sum and counts_the_slots(ask, link)
 
 
 def _turned(link: Link) -> Link:
@@ -155,7 +179,7 @@ def require_right_reading(problem: Problem, link: Link) -> None:
 def readings_in_words(problem: Problem) -> Iterator[str]:
     """Say which reading an undeclared objective gets, wherever the other one would differ."""
     objective, name = problem.objective, str(problem.objective)
-    if objective.reads_slots is not None or (link := next(trial_links(problem))).slots <= (1,):
+    if objective.reads_slots is not None or not has_a_choice(link := next(trial_links(problem))):
         return
     for method in ("value", "margins"):
         reading = reading_of(problem, method)
@@ -165,18 +189,43 @@ def readings_in_words(problem: Problem) -> Iterator[str]:
                 f"The value of {name} is taken in each slot alone, and averaged{weights}."
                 if method == "value"
                 else f"The margins of {name} must hold in each slot alone."
-            ) + " With reads_slots = True, it would get all slots at once."
+            ) + " If it is written for all slots at once, that is wrong: set reads_slots = True."
+            if _may_count_the_slots(problem, method):
+                yield (
+                    f"Warning: {name}.{method} uses the length of the first axis, which is then "
+                    "the number of users. If it means the number of slots, the result is wrong; "
+                    "set reads_slots = True. If it means the users, set reads_slots = False."
+                )
         elif reading is Reading.COMBINES_THE_SLOTS:
             yield (
                 f"Warning: {name}.{method} combines the first axis itself, so it gets all slots at "
                 "once. If it means the users by that axis, the result is wrong; set reads_slots = "
                 "False. If it means the slots, set reads_slots = True."
             )
+        elif method == "value" and takes_the_worst_slot(problem):
+            yield (
+                f"{name}.value returns an entry for each slot, so it is worth its worst slot. With "
+                "reads_slots = False, each entry would be averaged over the slots first."
+            )
         elif reading is Reading.VERIFIED and _readings_differ(problem, method):
             yield (
                 f"{name}.{method} gets all slots at once, so its rates and transmit power are "
                 "means over the slots. With reads_slots = False, it would get each slot alone."
             )
+
+
+def has_a_choice(link: Link) -> bool:
+    """Return whether the two readings can differ on a link like this one."""
+    return link.slots > (1,) or link.shares is not None
+
+
+def takes_the_worst_slot(problem: Problem) -> bool:
+    """Return whether the objective gets all slots, and has more entries the more there are."""
+    if reading_of(problem, "value") is Reading.EACH_SLOT:
+        return False
+    link = next(_probes(problem))
+    two, three = (_answer_or_none(problem.objective, "value", equal_slots(link, n)) for n in (2, 3))
+    return two is not None and three is not None and three.size > two.size
 
 
 def _readings_differ(problem: Problem, method: str) -> bool:

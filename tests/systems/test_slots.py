@@ -153,3 +153,56 @@ def test_the_examples_have_the_value_of_one_slot(file, count):
     one, many = score(name, None), score(name, [1] * count)
     assert many.objective_value == pytest.approx(one.objective_value, rel=1e-9, abs=0)
     assert many.constraints == pytest.approx(one.constraints)
+
+
+@pytest.mark.parametrize("name", ["sum", "mean", "first user", "norm"])
+def test_a_single_slot_counts_with_its_share(name):
+    objective = objective_of(FOR_ONE_LINK[name])
+    whole = score(objective, None).objective_value
+    assert score(objective, [1], [0.7]).objective_value == pytest.approx(0.7 * whole)
+    assert "weighted by their shares" in "".join(
+        readings_in_words(problem_of(objective, [1], [0.7]))
+    )
+
+
+def on_eight_tones(divisor, **declared):
+    objective = objective_of(lambda link: np.sum(log2(1 + link.sinr)) / divisor(link), **declared)
+    problem = bc.Scenario(cells=4, system="wideband[tones=8]").problem("reflective", "single")
+    return problem._changed(objective=objective)
+
+
+@pytest.mark.parametrize(
+    ("divisor", "is_doubtful"),
+    [
+        (lambda link: link.sinr.shape[0], True),
+        (lambda link: len(log2(1 + link.sinr)) + 2, True),
+        (lambda link: link.sinr.shape[-1], False),
+        (lambda link: len(link.rates), False),
+    ],
+)
+def test_one_that_may_count_the_tones_gets_a_warning(divisor, is_doubtful):
+    lines = "".join(readings_in_words(on_eight_tones(divisor)))
+    assert ("Warning: Mine.value uses the length of the first axis" in lines) == is_doubtful
+
+
+def test_one_that_reads_the_systems_tones_is_refused_until_it_declares_so():
+    def scored(**declared):
+        problem = on_eight_tones(lambda link: link.problem.system.tones, **declared)
+        return bc.evaluate(problem, bc.Solution(variables=next(trial_designs(problem))))
+
+    with pytest.raises(bc.InputError, match="number of slots; set reads_slots"):
+        scored()
+    assert scored(reads_slots=True).objective_value == pytest.approx(
+        scored(reads_slots=True).sum_rate
+    )
+
+
+def test_one_that_counts_the_users_on_the_last_axis_is_asked_about_each_slot():
+    objective = objective_of(lambda link: np.sum(log2(1 + link.sinr)) / link.sinr.shape[-1])
+    scored = score(objective, [1, 2, 3])
+    assert scored.objective_value == pytest.approx(scored.sum_rate / 2)
+
+
+def test_a_line_says_that_an_entry_for_each_slot_is_worth_the_worst_slot():
+    (line,) = readings_in_words(problem_of(objective_of(lambda link: link.sinr), [1, 2]))
+    assert "it is worth its worst slot" in line
