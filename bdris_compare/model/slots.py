@@ -157,7 +157,8 @@ def _facts_hold(objective: Objective, method: str, link: Link) -> bool:
     """Test them on a link whose slots differ. They say nothing where one slot has no answer."""
     if _answer_or_none(objective, method, link.slot(0)) is None:
         return True
-    pairs = [(link.slot(0), equal_slots(link)), (link, _turned(link))]
+    pairs = [(link.slot(0), equal_slots(link, count)) for count in (1, link.slots[0])]
+    pairs.append((link, _turned(link)))
     if link.shares is not None and method == "value":
         slots = np.arange(link.slots[0])
         pairs.append((link.slot(0), selected(link, slots, 1.0 * (slots == 0))))
