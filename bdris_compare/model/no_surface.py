@@ -68,10 +68,13 @@ def why_not_without_surface(problem: Problem) -> str | None:
         return f"finds a path to the users besides the direct link and the surface; {DECLARE}"
     if not effects["channel"].any():
         return NEEDS_DIRECT
-    if direct_links(bare) and (links := _further_links_in_the_channel(bare, design, effects)):
-        return f"cannot tell whether {listing(links)} belongs to the surface; {DECLARE}"
-    if names := _idle_variables_that_count(bare, design, other, effects):
-        return f"cannot tell whether {listing(names)} belongs to the surface; {DECLARE}"
+    doubtful = _idle_variables_that_count(bare, design, other, effects)
+    if direct_links(bare):  # A name alone does not prove that a link passes the surface by.
+        doubtful += _further_links_in_the_channel(bare, design, effects)
+        if not has_surface_sets(bare):
+            doubtful += _variables_in_the_channel(bare, design, other, effects)
+    if doubtful:
+        return f"cannot tell whether {listing(doubtful)} belongs to the surface; {DECLARE}"
     return None
 
 
@@ -139,6 +142,18 @@ def _further_links_in_the_channel(problem: Problem, design: Values, effects: Eff
 
     others = (name for name, link in problem.links.items() if np.iscomplexobj(link))
     return [n for n in others if n not in direct_links(problem) and changes_the_channel(n)]
+
+
+def _variables_in_the_channel(
+    problem: Problem, design: Values, other: Values, effects: Effects
+) -> list[str]:
+    """Return those that still shape the channel. A link named Hd may then be the surface's."""
+    changed = {name: _effects(problem, design | {name: other[name]}) for name in design}
+    return [
+        name
+        for name, new in changed.items()
+        if not new or "channel" in changed_effects(effects, new)
+    ]
 
 
 def _idle_variables_that_count(

@@ -104,8 +104,23 @@ class MisnamedLink(ByPhases):
         return problem.links["Hdown"].conj().T * phi @ problem.links["G2"]
 
 
+class MisnamedCascade(ByPhases):
+    def draw(self, scenario, rng):
+        return {"Hdouble": super().draw(scenario, rng)["G2"]}
+
+    def path(self, problem, phi):
+        return phi @ problem.links["Hdouble"]
+
+
 @pytest.mark.parametrize(
-    "system", [ScatteringOnOwnLinks, JammedThroughPhases, LeakingThroughPhases, MisnamedLink]
+    "system",
+    [
+        MisnamedCascade,
+        ScatteringOnOwnLinks,
+        JammedThroughPhases,
+        LeakingThroughPhases,
+        MisnamedLink,
+    ],
 )
 def test_it_declines_wherever_the_surface_would_live_on(system):
     bc.register("mine")(system)
