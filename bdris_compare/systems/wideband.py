@@ -24,10 +24,11 @@ class Wideband(bc.System):
     taps: int = 4
 
     def __post_init__(self) -> None:
-        if not 1 <= self.taps <= self.tones:
-            raise bc.InputError("taps must be from 1 to tones")
-        if self.tones > 8_192:
-            raise bc.InputError(f"{self.tones:,} tones is past the limit of 8,192")
+        if min(self.tones, self.taps) < 1:
+            raise bc.InputError("tones and taps must be 1 or more")
+        for name, count in (("tones", self.tones), ("taps", self.taps)):
+            if count > 8_192:
+                raise bc.InputError(f"{count:,} {name} is past the limit of 8,192")
 
     def draw(self, scenario: Any, rng: np.random.Generator) -> dict[str, Any]:
         """Each tap is a draw of the study's channel model, with an equal share of its power."""
@@ -64,7 +65,7 @@ class Wideband(bc.System):
 
     def link(self, problem: Any, surface: Any, precoder: Any) -> bc.Link:
         def by_tone(taps: Any) -> Any:
-            """A file may have more taps than tones. Tap t then has the phases of t mod tones."""
+            """With more taps than tones, tap t has the phases of t mod tones."""
             runs = np.split(taps, range(self.tones, len(taps), self.tones))
             return sum(np.fft.fft(run, self.tones, axis=0) for run in runs)
 
