@@ -1,6 +1,7 @@
 """Finding out what a problem depends on, by changing one thing and looking at what follows."""
 
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -48,10 +49,10 @@ def changed_effects(first: Effects, second: Effects) -> set[str]:
 
 
 @np.errstate(all="ignore")
-def pose_the_same(first: Problem, second: Problem) -> bool:
-    """Return whether both have the same trial designs, and these have the same effects in both."""
+def pose_the_same(first: Problem, second: Problem, count: int | None = None) -> bool:
+    """Return whether their trial designs, or the first `count`, are the same and do the same."""
     try:
-        for one, other in zip(trial_links(first), trial_links(second), strict=True):
+        for one, other in islice(zip(trial_links(first), trial_links(second), strict=True), count):
             designs = [[value for _, value in leaves(link.variables)] for link in (one, other)]
             if len(designs[0]) != len(designs[1]) or any(map(differ, *designs)):
                 return False

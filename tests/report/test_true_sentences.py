@@ -120,7 +120,7 @@ def test_an_option_that_a_file_overrules_is_neither_swept_nor_stated():
     [
         ({"system": "sectors"}, "dBm, SINR of at least", "reach a given SINR."),
         ({"system": "wideband"}, "dBm, SINR of at least", "SINR in every slot or tone."),
-        ({"system": "time-switching", "modes": "hybrid"}, "the mean rate of", "on average over"),
+        ({"system": "time-switching", "modes": "hybrid"}, "the rate of -90 dB", "on average over"),
     ],
 )
 def test_a_floor_is_stated_as_it_is_enforced(settings, caption, sentence):
@@ -182,3 +182,41 @@ def test_the_components_that_a_system_is_charged_for_are_stated():
     objective = "energy-efficiency[component_w=0.01]"
     table = texts(system="stacked[layers=4]", objective=objective, reciprocal=True)[0]
     assert "The objective counts these components: 16 in reflective single reciprocal." in table
+
+
+class Intermittent(bc.System):
+    """In the first draw, everything is blocked."""
+
+    def __init__(self, jamming: float = 0.0):
+        self.jamming = jamming
+
+    def draw(self, scenario, rng):
+        return {"on": np.array(1.0 * (rng.bit_generator.seed_seq.entropy[1] > 0))}
+
+    def variables(self, problem):
+        surface = bc.Surface(problem, reciprocal=False)
+        return {"phi": surface, "W": bc.Power(problem.precoder_shape, problem.power)}
+
+    def link(self, problem, phi, W):
+        E = (
+            problem.surface_to_users.conj().T @ phi @ problem.bs_to_surface
+            + problem.direct.conj().T
+        )
+        return bc.Link(problem, problem.links["on"] * E, W, problem.links["on"] * self.jamming)
+
+
+def test_a_link_that_is_there_in_only_some_draws_counts():
+    bc.register("mine")(Intermittent)
+    settings = {"fading": "rician", "bs_distance_m": 20, "sweep": {"system.jamming": [0, 1e-11]}}
+    table, methods, _ = texts(system="mine", direct_link=True, **settings)
+    assert "Warning" not in table
+    assert all(words in methods for words in (*DISTANCES, "We consider Rician fading"))
+
+
+def test_a_surface_that_stays_free_is_not_called_reciprocal():
+    bc.register("mine")(Intermittent)
+    table, methods, _ = texts(
+        system="mine", direct_link=True, reciprocal=True, architectures="full"
+    )
+    assert "reciprocal is set, but has no effect" in table
+    assert ("reciprocal surface" in table, "Reciprocal surface" in methods) == (False, False)

@@ -1,11 +1,13 @@
 """Trying a study's system on a few designs, so that a fault is one line before any work."""
 
+import functools
 import itertools
 from contextlib import suppress
 
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.cases import Case
 from ...model.channels import alike
 from ...model.effects import differ
 from ...model.errors import InputError, listing
@@ -16,7 +18,7 @@ from ...model.scoring import excess_of_shares, require_added_noise
 from ...model.sets import leaves
 from ...model.system import Values, called, fault, link_of, sets_of, system_margins, trial_designs
 from ..settings.scenario import Scenario
-from ..settings.setup import Setup
+from ..settings.setup import MOST_EXAMINED, Setup
 
 
 @np.errstate(all="ignore")
@@ -27,10 +29,11 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
     for case in setup.cases(point):
         problem = setup.problem(point, case, 0)
         design = _sound_design(problem)
+        reads_in_any_draw = functools.partial(_reads_in_any_draw, setup, point, case, design)
         name = f"system {str(problem.system)!r}"
         from_file = (setup.file[0].links or {}) if setup.file else None
         if from_file is not None and (drawn := sorted(problem.links.keys() - from_file.keys())):
-            if not from_file and not _reads(problem, design, "bs_to_surface", "surface_to_users"):
+            if not from_file and not reads_in_any_draw("bs_to_surface", "surface_to_users"):
                 raise InputError(
                     f"{name} would use nothing of the file; it needs {listing(drawn, 'and')} there"
                 )
@@ -38,7 +41,7 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
                 f"The file has no {listing(drawn, 'and')}, so {name} draws that itself."
             )
         has_direct = problem.direct is not None and draw.direct is not None and draw.direct.any()
-        if has_direct and not _reads(problem, design, "direct", *direct_links(problem)):
+        if has_direct and not reads_in_any_draw("direct", *direct_links(problem)):
             raise InputError(f"{name} ignores the direct link; add problem.direct to its channel")
 
 
@@ -108,6 +111,14 @@ def _outputs(problem: Problem, design: Values) -> dict[str, Array]:
             raise fault(problem.system, "link", what)
     parts = link.channel, link.precoder, link.noise, link.rates
     return {"link": np.concatenate([np.ravel(a) for a in parts]), "margins": margins}
+
+
+def _reads_in_any_draw(
+    setup: Setup, point: Scenario, case: Case, design: Values, *names: str
+) -> bool:
+    """A system may block a link at random. So further draws are tried, if they can be made."""
+    trials = range(MOST_EXAMINED) if setup.follows_from_the_seed(point) else setup.examined_trials
+    return any(_reads(setup.problem(point, case, trial), design, *names) for trial in trials)
 
 
 def _reads(problem: Problem, design: Values, *names: str) -> bool:

@@ -50,6 +50,10 @@ def _unused_at(setup: Setup, point: Scenario) -> set[str]:
 
     if not systems.is_built_in(point.system):
         changes: dict[str, object] = {"power_dbm": point.power_dbm - 3}
+        if point.reciprocal and any(
+            case.group_size(point.cells) > 1 for case in setup.cases(point)
+        ):
+            changes["reciprocal"] = False
         if not (setup.file or point in setup.drawn):
             changes["fading"] = "rician" if point.fading == "rayleigh" else "rayleigh"
             changes |= {key: 0.7 * getattr(point, key) + 0.4 for key in NUMBERS_OF_FADING}
@@ -97,19 +101,20 @@ def _alike(first: Channels, second: Channels) -> bool:
 
 def _are_the_same(setup: Setup, point: Scenario, other: Scenario) -> bool:
     """Return whether both pose the same problems. A user's model is not run for the `other`."""
-    draws = [setup.channels(point, 0)] * 2
-    if point not in setup.drawn or other in setup.drawn:
-        draws[1] = setup.channels(other, 0)
-    cases = setup.cases(point)
-    if cases != setup.cases(other):
+    cases, others = ([(c.mode, c.architecture) for c in setup.cases(p)] for p in (point, other))
+    if cases != others:
         return False
-    for case in {case.mode: case for case in reversed(cases)}.values():
-        first, second = (
-            scenario.problem(case.mode, case.architecture, draw, setup.coupling)
-            for scenario, draw in zip((point, other), draws, strict=True)
-        )
-        if not pose_the_same(first, second):
-            return False
+    if point.reciprocal == other.reciprocal:  # Then one architecture stands for all.
+        cases = list({mode: (mode, kind) for mode, kind in reversed(cases)}.values())
+    for trial in setup.examined_trials:  # A link may be there in only some draws.
+        draw = other_draw = setup.channels(point, trial)
+        if point not in setup.drawn or other in setup.drawn:
+            other_draw = setup.channels(other, trial)
+        for case in cases:
+            first = point.problem(*case, draw, setup.coupling)
+            second = other.problem(*case, other_draw, setup.coupling)
+            if not pose_the_same(first, second, 1 if trial else None):
+                return False
     return True
 
 

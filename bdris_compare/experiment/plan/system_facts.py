@@ -8,11 +8,11 @@ from ...model.beams import trial_links
 from ...model.no_surface import direct_links, has_only_the_surface
 from ...model.objective import Objective
 from ...model.objectives import built_in_name
-from ...model.problem import Problem
 from ...model.sets import leaves
-from ...model.slots import reading_of
-from ...model.system import has_margins, sets_of
+from ...model.slots import has_a_choice, reading_of, takes_the_worst_slot
+from ...model.system import has_margins, sets_of, systems
 from ..draws.system_checks import departures
+from ..settings.scenario import Scenario
 from ..settings.setup import Setup
 
 
@@ -22,10 +22,12 @@ class SystemFacts(TypedDict):
     Attributes:
         slots: "shares" if its slots have shares of the time, "equal" if they do not, or "".
         readings: With slots, the name of the Reading of the objective's value and of its margins.
+            A value with an entry for each slot has "WORST_SLOT".
         drawn_links, given_links: The further links from its `draw`, and those from a file.
         exact_links: Those that are real, and so get no estimation error.
         direct_path: Whether users are reached without the surface; None if that is uncertain.
         powers: The variables that are Power sets, which every baseline optimises.
+        has_other_sets: Whether it has any other, which `random-phase` draws at random.
         scaled: The variables that `random-phase` scales as a whole, to meet the margins.
         departures: The system's own remarks.
     """
@@ -37,6 +39,7 @@ class SystemFacts(TypedDict):
     exact_links: list[str]
     direct_path: bool | None
     powers: list[str]
+    has_other_sets: bool
     scaled: list[str]
     departures: list[str]
 
@@ -49,15 +52,19 @@ def system_facts(setup: Setup) -> SystemFacts:
     members = {name: [one for _, one in leaves(sets)] for name, sets in sets_of(problem).items()}
     given = set(setup.file[0].links or ()) if setup.file else set()
     methods = ["value"] + ["margins"] * (type(objective).margins is not Objective.margins)
-    has_reading = link.slots > (1,) and not built_in_name(objective)
+    has_reading = has_a_choice(link) and not built_in_name(objective)
+    readings = {method: reading_of(problem, method).name for method in methods if has_reading}
+    if has_reading and takes_the_worst_slot(problem):
+        readings["value"] = "WORST_SLOT"
     return SystemFacts(
         slots="" if not link.slots else "equal" if link.shares is None else "shares",
-        readings={method: reading_of(problem, method).name for method in methods if has_reading},
+        readings=readings,
         drawn_links=[] if point in setup.drawn else sorted(problem.links.keys() - given),
         given_links=sorted(given),
         exact_links=sorted(name for name, a in problem.links.items() if not np.iscomplexobj(a)),
-        direct_path=_has_direct_path(problem),
+        direct_path=_has_direct_path(setup, point),
         powers=[name for name, sets in members.items() if any(one.is_power for one in sets)],
+        has_other_sets=not all(one.is_power for sets in members.values() for one in sets),
         scaled=[
             name
             for name, sets in members.items()
@@ -67,7 +74,10 @@ def system_facts(setup: Setup) -> SystemFacts:
     )
 
 
-def _has_direct_path(problem: Problem) -> bool | None:
-    if has_only_the_surface(problem):
+def _has_direct_path(setup: Setup, point: Scenario) -> bool | None:
+    case = setup.cases(point)[0]
+    trials = range(1) if systems.is_built_in(point.system) else setup.examined_trials
+    if all(has_only_the_surface(setup.problem(point, case, trial)) for trial in trials):
         return False
+    problem = setup.problem(point, case, 0)
     return True if problem.direct is not None or direct_links(problem) else None

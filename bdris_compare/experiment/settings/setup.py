@@ -29,7 +29,7 @@ from .study import SETTINGS, Spelling, Study, as_paths, require_known_keys, swep
 from .studyfile import StudyFile
 from .trial_schedule import USUAL_CAP, trial_counts
 
-DEFAULT_TRIALS = 10
+DEFAULT_TRIALS, MOST_EXAMINED = 10, 100
 
 
 class ModelDraws(NamedTuple):
@@ -114,6 +114,11 @@ class Setup:
         if self.file:
             return point.with_links(self.file[trial], draw_rng(trial, self.study.seed))
         return point.draw(trial, self.study.seed, self.coupling)
+
+    @property
+    def examined_trials(self) -> range:
+        """Return the trials that must all agree before a link or a setting is called unused."""
+        return range(min(self.trials, MOST_EXAMINED))
 
     def follows_from_the_seed(self, point: Scenario) -> bool:
         """Whether a worker can make the point's draws from its scenario alone."""

@@ -1,5 +1,6 @@
 """Saying in words what a table averages."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -71,7 +72,7 @@ def scenario_text(record: Mapping[str, Any]) -> str:
     origin = f" from {listing(map(base_name, files), 'and')}" if files else ""
     text = settings({key: value for key, value in shown.items() if value is not None})
     if record.get("system_facts", {}).get("slots") == "shares":
-        text = text.replace("SINR of at least", "the mean rate of an SINR of at least")
+        text = re.sub("SINR of at least (.*? dB)", r"on average the rate of \1 SINR or more", text)
     if study.get("coupling"):
         text += f", coupling from {base_name(study['coupling'])}"
     if study.get("new_precoder"):

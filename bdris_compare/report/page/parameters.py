@@ -79,10 +79,10 @@ def _settings(record: Record) -> Iterator[tuple[str, str]]:
             values = [base_name(path) for path in _as_list(values[0])]
         if any(value not in (None, [], "") for value in values):
             about = SETTINGS.get(key, Setting())
-            yield (
-                about.label[:1].upper() + about.label[1:] or latex(key),
-                quantity(values, about.unit),
-            )
+            label = about.label[:1].upper() + about.label[1:] or latex(key)
+            if key == "min_sinr_db" and record.get("system_facts", {}).get("slots") == "shares":
+                label = "SINR whose rate a user must reach on average"
+            yield label, quantity(values, about.unit)
     if not {"groups", "group_size"} & unused and not any(
         values_of(record, "groups") + values_of(record, "group_size")
     ):

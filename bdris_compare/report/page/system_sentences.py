@@ -27,6 +27,8 @@ def about_slots(record: Record) -> Iterator[str]:
     if readings.get("value") == "EACH_SLOT":
         weights = ", weighted by their shares of the time" * (facts["slots"] == "shares")
         yield f"Its value is taken in each slot or tone alone, and averaged{weights}."
+    elif readings.get("value") == "WORST_SLOT":
+        yield "Its value is that of the worst slot or tone."
     elif readings:
         yield "Its value is taken of all slots or tones at once, with rates that are their means."
     if readings.get("margins") == "EACH_SLOT":
@@ -61,6 +63,8 @@ def about_random_designs(record: Record) -> str:
     start, source = "draws the variables at random", r"as in~\cite{guo-sum-rate}."
     if not facts:
         return f"{start}, but for the precoder and the common size of any gains, {source}"
+    if not facts["has_other_sets"]:
+        return "optimises every variable here, since each has a power budget as a precoder does."
     parts = [_names(facts["powers"])] * bool(facts["powers"])
     parts += [f"one factor on all of {_names([name])}" for name in facts["scaled"]]
     return (
