@@ -14,9 +14,11 @@ LAYERS = re.findall(r"^\| `([\w/]+)", LAYOUT, re.M)
 
 
 def imported(path):
-    """The full name of everything that a file imports, even inside functions."""
+    """Yield the full name of all that a file imports as it runs, even inside functions."""
     package = ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    tree = ast.parse(path.read_bytes())
+    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

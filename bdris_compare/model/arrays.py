@@ -55,7 +55,7 @@ def split_blocks(blocks: Array, size: int) -> tuple[Array, float]:
     return np.einsum("gaiaj->gaij", tiles).reshape(-1, size, size), float(np.sqrt(energy.sum()))
 
 
-def read_only(array: Any) -> Any:
+def read_only(array: Array) -> Array:
     """A view that cannot be written to. A traced array or a number stays as it is."""
     if isinstance(array, np.ndarray):
         array = array.view()

@@ -5,7 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from .errors import Fatal, InputError, one_line
 from .objective import place
 from .problem import Problem, per_user, users_in
 from .seeding import globals_seeded_by
+
+if TYPE_CHECKING:
+    from ..experiment.settings.scenario import Scenario
 
 RESERVED = {
     "G",
@@ -114,7 +117,7 @@ class ChannelModel(MayBeInterpreted, ABC):
     randomness_advice: ClassVar[str] = "take its randomness from rng, and set no seed of its own"
 
     @abstractmethod
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
         """The links of one draw, of the Scenario's sizes and with their path loss.
 
         Take random numbers from `rng`; `numpy.random` and `random` are seeded for each draw too.
@@ -130,7 +133,7 @@ def watts(dbm: ArrayLike) -> Array:
 
 
 def checked_draw(
-    scenario: Any, model: ChannelModel, given: Any, rng: np.random.Generator
+    scenario: "Scenario", model: ChannelModel, given: "Scenario", rng: np.random.Generator
 ) -> Channels:
     """The model's draw for the scenario `given`, with complex arrays of the right sizes."""
     name = f"channel model {scenario.fading!r}"

@@ -2,17 +2,20 @@
 
 import math
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .cases import Architecture, Mode
 from .errors import InputError, listing
 from .sets import Set, Sides, leaves
 from .system import called, fault, link_of, sets_of, trial_designs
 
+if TYPE_CHECKING:
+    from .problem import Problem
+
 _counts: dict[object, int] = {}
 
 
-def components_of_system(problem: Any) -> int:
+def components_of_system(problem: "Problem") -> int:
     """Return the count that the system declares, or else that of its sets. It may refuse."""
     if (key := problem._structure) not in _counts:
         declared = _declared(problem)
@@ -20,7 +23,7 @@ def components_of_system(problem: Any) -> int:
     return _counts[key]
 
 
-def _declared(problem: Any) -> int | None:
+def _declared(problem: "Problem") -> int | None:
     system = problem.system
     if not callable(system.impedance_components):  # An option may have that name.
         return None
@@ -30,7 +33,7 @@ def _declared(problem: Any) -> int | None:
     return None if count is None else int(count)
 
 
-def _of_the_sets(problem: Any) -> int:
+def _of_the_sets(problem: "Problem") -> int:
     sets: dict[str, Set] = dict(leaves(sets_of(problem)))
     surfaces = {name: member for name, member in sets.items() if isinstance(member, Sides)}
     others = [name for name in sets if name not in surfaces and not sets[name].is_power]
@@ -47,7 +50,7 @@ def _of_the_sets(problem: Any) -> int:
     return sum(_of_a_surface(problem, member) for member in surfaces.values())
 
 
-def _of_a_surface(problem: Any, surface: Sides) -> int:
+def _of_a_surface(problem: "Problem", surface: Sides) -> int:
     """Each group joins all its ports, to each other and to ground. A cell has a port a side."""
     is_circuit = problem.case.mode == Mode.REFLECTIVE and problem.case.reciprocal
     sides = 1 if is_circuit and len(surface.used) == 1 else max(2, surface.count)
@@ -55,7 +58,7 @@ def _of_a_surface(problem: Any, surface: Sides) -> int:
     return surface.cells // surface.size * ports * (ports + 1) // 2
 
 
-def _unknown(problem: Any, reason: str) -> InputError:
+def _unknown(problem: "Problem", reason: str) -> InputError:
     return InputError(
         f"cannot count the components of system {str(problem.system)!r}, since {reason}; "
         "give it a method impedance_components(self, problem) that returns their number"

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from .channels import ChannelModel, Channels, channel_models
 from .circuit.coupling import GRID_WIDTH, dipole_correlation
 from .circuit.wiring import Z0
 from .errors import LIMITS, InputError
+
+if TYPE_CHECKING:
+    from ..experiment.settings.scenario import Scenario
 
 SCORED, TRAINING = 8, 9
 """The first word of a draw's seed. Links and their estimation errors have the words 0 to 7."""
@@ -45,7 +48,9 @@ def link_streams(rng: np.random.Generator) -> list[np.random.Generator]:
 
 
 def links(
-    scenario: Any, rng: np.random.Generator, link: Callable[[np.random.Generator, int, bool], Array]
+    scenario: "Scenario",
+    rng: np.random.Generator,
+    link: Callable[[np.random.Generator, int, bool], Array],
 ) -> Channels:
     """`link(rng, antennas, arriving)` is the M×antennas link to the surface, or else its reverse.
 
@@ -90,7 +95,7 @@ def fading_link(rng: np.random.Generator, rows: int, columns: int, rician_factor
     return (np.sqrt(rician_factor) * sight + scattered) / np.sqrt(1 + rician_factor)
 
 
-def _faded(scenario: Any, rng: np.random.Generator, rician_factor: float) -> Channels:
+def _faded(scenario: "Scenario", rng: np.random.Generator, rician_factor: float) -> Channels:
     def link(stream: np.random.Generator, antennas: int, arriving: bool) -> Array:
         rows, columns = (scenario.cells, antennas) if arriving else (antennas, scenario.cells)
         return fading_link(stream, rows, columns, rician_factor)
@@ -101,14 +106,14 @@ def _faded(scenario: Any, rng: np.random.Generator, rician_factor: float) -> Cha
 class Rayleigh(ChannelModel):
     """Independent complex normal entries."""
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
         return _faded(scenario, rng, 0.0)
 
 
 class Rician(ChannelModel):
     """The same with a line of sight, which is stronger by --rician-factor-db."""
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
         return _faded(scenario, rng, 10 ** (scenario.rician_factor_db / 10))
 
 
@@ -128,7 +133,7 @@ class Geometric(ChannelModel):
         if not 1 <= self.paths <= 10_000:
             raise InputError("paths must be from 1 to 10,000")
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
         places = grid(scenario.cells, scenario.spacing or 0.5)
 
         def link(stream: np.random.Generator, antennas: int, arriving: bool) -> Array:
@@ -154,7 +159,7 @@ class Correlated(ChannelModel):
         if not 0 < self.spacing < np.inf:
             raise InputError("spacing is in wavelengths, and must be positive")
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
         if scenario._coupling is not None:
             root = _root(scenario._coupling.real / Z0)
         else:

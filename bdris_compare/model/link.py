@@ -3,12 +3,16 @@
 import functools
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Array, adjoint, merge_blocks, read_only, shape_text
 from .errors import InputError, require_within
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 NO_SINR = "a user with several antennas has no single SINR"
 
@@ -34,9 +38,14 @@ class Link:
     variables: Mapping[str, Any] = {}
 
     def __init__(
-        self, problem: Any, channel: Any, precoder: Any, interference: Any = 0, shares: Any = None
+        self,
+        problem: "Problem",
+        channel: ArrayLike,
+        precoder: ArrayLike,
+        interference: ArrayLike = 0,
+        shares: ArrayLike | None = None,
     ) -> None:
-        self.problem = problem.objective.pinned_problem or problem
+        self.problem: Problem = problem.objective.pinned_problem or problem
         channel, precoder = _array(channel), _array(precoder)
         self.noise, self.shares = self.problem.noise, None if shares is None else _array(shares)
         if not (isinstance(interference, int) and interference == 0):
@@ -127,7 +136,7 @@ class Link:
             return values
         return values.mean(axis=0) if self.shares is None else self.shares @ values
 
-    def _by_user(self, rows: Any) -> Any:
+    def _by_user(self, rows: Array) -> Array:
         return rows.reshape(*self.slots, self.problem.users, self.problem.user_antennas, -1)
 
     def _log_det(self) -> Array:
@@ -155,7 +164,7 @@ class Link:
         return self.channel @ self.precoder * (1 / np.sqrt(noise))[..., None]
 
 
-def _squares(array: Any) -> Any:
+def _squares(array: Array) -> Array:
     return array.real**2 + array.imag**2
 
 
@@ -164,7 +173,7 @@ def _identity(rows: int, columns: int) -> Array:
     return read_only(np.eye(rows, columns))
 
 
-def _array(values: Any) -> Any:
+def _array(values: Any) -> Array:
     """A list of arrays is stacked. Unlike np.asarray, that works on traced ones too."""
     if isinstance(values, list | tuple):
         return np.stack([_array(value) for value in values])
@@ -175,7 +184,7 @@ def _array(values: Any) -> Any:
     )
 
 
-def _real(values: Any, name: str, users: int) -> Any:
+def _real(values: Array, name: str, users: int) -> Array:
     if (
         values.dtype.kind not in "fiu"
         or values.ndim > 2
@@ -188,7 +197,9 @@ def _real(values: Any, name: str, users: int) -> Any:
     return values
 
 
-def _slots(problem: Any, channel: Any, precoder: Any, noise: Any, shares: Any) -> tuple[int, ...]:
+def _slots(
+    problem: "Problem", channel: Array, precoder: Array, noise: Array, shares: Array | None
+) -> tuple[int, ...]:
     """Their number, or () without any. It refuses shapes that do not fit."""
     rows, columns = problem.streams, problem.precoder_shape[1]
     if not (2 <= channel.ndim <= 3 and channel.shape[-2] == rows):

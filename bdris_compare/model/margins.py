@@ -10,7 +10,6 @@ follows from the margin's value where nothing is sent or received:
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -21,20 +20,20 @@ from .link import Link
 from .objective import answer
 from .problem import Problem
 from .sets import mapped
-from .slots import by_slot
+from .slots import Ask, by_slot
 from .system import link_of, system_margins
 
 PROBES, STEP = 4, 1e-4
 """The number and the relative size of the changes that measure a margin's sensitivity."""
 
 
-def margins_of(problem: Problem, link: Link, ask: Callable[..., Any] = answer) -> Any:
+def margins_of(problem: Problem, link: Link, ask: Ask = answer) -> Array:
     """The objective's and then the system's, as one vector. `ask` calls the objective."""
     own = np.ravel(by_slot(problem, "margins", link, ask))
     return np.concatenate([own, system_margins(problem, dict(link.variables))])
 
 
-def floor_ratios(problem: Problem, link: Link) -> Any:
+def floor_ratios(problem: Problem, link: Link) -> Array:
     """Each SINR over its floor, in every tone. With shares of time, that of the mean rate."""
     sinr = link.sinr if link.shares is None else np.expm1(np.log(2) * link.rates)
     return np.ravel(sinr / problem.min_sinr)

@@ -4,16 +4,21 @@ import copy
 import re
 import traceback
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compatibility import NamedText
 from .arrays import Array
 from .catalogue import Catalogue
 from .errors import InputError, one_line
 from .link import Link
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 
 class Objective(NamedText, ABC):
@@ -36,10 +41,10 @@ class Objective(NamedText, ABC):
     reads_slots: ClassVar[bool | None] = None
 
     @abstractmethod
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> ArrayLike:
         """A number, or an array that is worth its worst entry."""
 
-    def margins(self, link: Link) -> Any:
+    def margins(self, link: Link) -> ArrayLike:
         """The constraints: numbers in any unit, none of which may be negative."""
         return ()
 
@@ -52,20 +57,22 @@ class Objective(NamedText, ABC):
     takes_weights: ClassVar[bool] = False
     keeps_to_budget: ClassVar[bool] = True
     fits_every_problem: ClassVar[bool] = False
-    pinned_problem: Any = None
+    if TYPE_CHECKING:  # A library that reads a subclass's annotations could not resolve this one.
+        pinned_problem: Problem | None
+    pinned_problem = None
 
-    def known_bound(self, problem: Any) -> float | None:
+    def known_bound(self, problem: "Problem") -> float | None:
         """A value that no feasible design beats, or None if none is known."""
         return None
 
-    def require_fitting(self, problem: Any) -> None:
+    def require_fitting(self, problem: "Problem") -> None:
         """Raise InputError if it has no meaning there."""
 
-    def row_scales(self, problem: Any) -> Array:
+    def row_scales(self, problem: "Problem") -> Array:
         """A factor for each user's rows of E that leaves the optimisers at unit power and noise."""
         return np.sqrt(problem.power / problem.noise)
 
-    def pinned_to(self, problem: Any) -> Self:
+    def pinned_to(self, problem: "Problem") -> Self:
         """A copy that still sees this `link.problem` while a solver works on a simpler one."""
         twin = copy.copy(self)
         vars(twin)["pinned_problem"] = self.pinned_problem or problem
@@ -100,7 +107,7 @@ def particulars(objective: Objective) -> dict[str, Any]:
     }
 
 
-def place(method: Any, error: BaseException | None = None) -> str:
+def place(method: Callable[..., object], error: BaseException | None = None) -> str:
     """The last line of the method's file that the error went through, or else its first line."""
     if (code := getattr(method, "__code__", None)) is None:
         return ""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ class SumRate(_OfMeans):
     fits_every_problem = True
     unit, result_column, takes_weights = "bit/s/Hz", "sum_rate", True
 
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> Array | float:
         return link.problem.weights @ link.rates
 
     def known_bound(self, problem: Problem) -> float:
@@ -43,7 +42,7 @@ class ReceivedPower(_OfMeans):
     unit, shown_in_decibels, takes_weights = "W", "dBm", True
     result_column, name_in_tables = "received_power_w", "received power"
 
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> Array | float:
         return link.problem.weights @ link.received_power
 
     def known_bound(self, problem: Problem) -> float:
@@ -60,7 +59,7 @@ class ChannelGain(_OfMeans):
     fits_every_problem = True
     result_column, name_in_tables, shown_in_decibels = "channel_gain", "channel gain", "dB"
 
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> Array | float:
         return link.channel_gain
 
     def known_bound(self, problem: Problem) -> float:
@@ -75,7 +74,7 @@ class MinRate(_OfMeans):
 
     unit, takes_weights = "bit/s/Hz", True
 
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> Array | float:
         return (link.problem.weights * link.rates.T).T
 
     def require_fitting(self, problem: Problem) -> None:
@@ -89,7 +88,7 @@ class TransmitPower(_OfMeans):
     unit, shown_in_decibels, name_in_tables = "W", "dBm", "transmit power"
     maximise = keeps_to_budget = False
 
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> Array | float:
         return link.transmit_power
 
     def require_fitting(self, problem: Problem) -> None:
@@ -114,7 +113,7 @@ class EnergyEfficiency(_OfMeans):
         if not 0 < self.amplifier <= 1:
             raise InputError("amplifier is an efficiency, above 0 and at most 1")
 
-    def value(self, link: Link) -> Any:
+    def value(self, link: Link) -> Array | float:
         components = link.problem.components if self.component_w else 0
         circuit = self.static_w + self.component_w * components
         return link.problem.weights @ link.rates / (link.transmit_power / self.amplifier + circuit)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -100,13 +99,16 @@ def evaluate(problem: Problem, solution: Solution) -> Score:
         if not problem.system.is_the_papers:
             raise fault(problem.system, "link", "is not finite for this design")
         raise InputError("the solution's entries are so large that its score overflows")
-    score = replace(score, **_judged(problem, link))
+    value, largest_miss = _value_and_largest_miss(problem, link)
+    score = replace(score, objective_value=value, constraints=largest_miss)
     if score.violation < NEARLY_MET and not problem.system.is_the_papers:
         require_added_noise(problem, link)
     return score
 
 
-def _judged(problem: Problem, link: Link) -> dict[str, Any]:
+def _value_and_largest_miss(problem: Problem, link: Link) -> tuple[float, float]:
+    """Return the objective's value, and by how much the worst constraint is missed."""
+
     def ask(objective: Objective, method: str, link: Link) -> Array:
         found = finite_answer(objective, method, link)
         if not built_in_name(objective):
@@ -122,10 +124,8 @@ def _judged(problem: Problem, link: Link) -> dict[str, Any]:
         margins = margins / MarginScales(problem, margins.size).at(link, margins)
     if problem.min_sinr is not None:
         margins = np.append(margins, floor_ratios(problem, link) - 1)
-    return {
-        "objective_value": float(values.min() if objective.maximise else values.max()),
-        "constraints": max(excess_of_shares(link), -float(margins.min(initial=0))),
-    }
+    value = float(values.min() if objective.maximise else values.max())
+    return value, max(excess_of_shares(link), -float(margins.min(initial=0)))
 
 
 def excess_of_shares(link: Link) -> float:

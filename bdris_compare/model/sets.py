@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,9 @@ from .arrays import (
 )
 from .errors import InputError, require_within
 from .unitary import nearest_lossless
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 Shape = int | tuple[int, ...]
 
@@ -66,7 +69,9 @@ class Sides(Set):
 
     is_surface = True
 
-    def __init__(self, problem: Any, count: int | None = None, cells: int | None = None) -> None:
+    def __init__(
+        self, problem: "Problem", count: int | None = None, cells: int | None = None
+    ) -> None:
         self.cells = problem.cells if cells is None else _whole(cells, "cells")
         require_within("cells", self.cells)
         self.size = self.cells if problem.case.architecture == "full" else problem.group_size
@@ -135,7 +140,9 @@ class Surface(Sides):
     `reciprocal=False` leaves it free even in a reciprocal case, as a transmitting surface is.
     """
 
-    def __init__(self, problem: Any, cells: int | None = None, *, reciprocal: bool = True) -> None:
+    def __init__(
+        self, problem: "Problem", cells: int | None = None, *, reciprocal: bool = True
+    ) -> None:
         super().__init__(problem, 1, cells)
         self.shape, self.symmetric = self.shape[1:], self.symmetric and reciprocal
 

@@ -13,7 +13,6 @@ hold for it:
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ from .slot_probes import (
     with_other_count_in_the_system,
 )
 
-Ask = Callable[[Objective, str, Link], Any]
+Ask = Callable[[Objective, str, Link], Array]
 
 DECLARE = (
     "set reads_slots = True if it is written for a link with slots, or reads_slots = False to "
@@ -59,14 +58,14 @@ class Reading(Enum):
 _readings: dict[object, Reading] = {}
 
 
-def by_slot(problem: Problem, method: str, link: Link, ask: Ask = answer) -> Any:
+def by_slot(problem: Problem, method: str, link: Link, ask: Ask = answer) -> Array:
     """Return the objective's `value` or `margins` in the reading that is right for it."""
     if link.slots and reading_of(problem, method) is Reading.EACH_SLOT:
         return _from_each_slot(problem.objective, method, link, ask)
     return ask(problem.objective, method, link)
 
 
-def _from_each_slot(objective: Objective, method: str, link: Link, ask: Ask) -> Any:
+def _from_each_slot(objective: Objective, method: str, link: Link, ask: Ask) -> Array:
     """Return the mean of the slots' values, or the margins of every slot."""
     answers = np.stack([ask(objective, method, link.slot(i)) for i in range(link.slots[0])])
     if method == "margins":

@@ -5,7 +5,7 @@ import dis
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from .objective import Undefined, is_numerical, place
 from .sets import Set, leaves, length_of, mapped, require_moderate_size
 from .solution import Solution
 from .unitary import polar
+
+if TYPE_CHECKING:
+    from ..experiment.settings.scenario import Scenario
+    from .problem import Problem
 
 Values = dict[str, Any]
 """A design: a value for each variable, as `link` takes them."""
@@ -36,7 +40,7 @@ class System(ABC):
     architectures: ClassVar[Sequence[str]] = ("single", "group", "full")
 
     @abstractmethod
-    def variables(self, problem: Any) -> Mapping[str, Any]:
+    def variables(self, problem: "Problem") -> Mapping[str, Any]:
         """By name: a set such as `Surface` or `Power`, or a list of sets."""
 
     @abstractmethod
@@ -47,15 +51,15 @@ class System(ABC):
         """Further constraints: numbers in any unit, none of which may be negative."""
         return ()
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Mapping[str, Array]:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Mapping[str, Array]:
         """Further arrays of one draw, which become `problem.links`."""
         return {}
 
-    def supports(self, problem: Any) -> str | None:
+    def supports(self, problem: "Problem") -> str | None:
         """None if the problem has a meaning for it, or else the reason why not."""
         return None
 
-    def impedance_components(self, problem: Any) -> int | None:
+    def impedance_components(self, problem: "Problem") -> int | None:
         """Return what `problem.components` is to be, or None to have it counted from the sets."""
         return None
 
@@ -66,11 +70,11 @@ class System(ABC):
     def __str__(self) -> str:
         return vars(type(self)).get("registered_name", type(self).__name__)
 
-    def departures_from_the_usual_model(self, problem: Any) -> Sequence[str]:
+    def departures_from_the_usual_model(self, problem: "Problem") -> Sequence[str]:
         """Return sentences that a reader of this problem's results needs."""
         return ()
 
-    def assess_solution(self, problem: Any, solution: Solution) -> "Assessment":
+    def assess_solution(self, problem: "Problem", solution: Solution) -> "Assessment":
         """Raises InputError if a variable is missing, has a wrong shape or is not finite."""
         sets = sets_of(problem)
         values, measures = checked_values(sets, solution), dict[str, float]()
@@ -137,7 +141,7 @@ def called(system: System, method: str, /, *arguments: Any, **variables: Any) ->
         raise Undefined(line) if is_numerical(error) else line from error
 
 
-def sets_of(problem: Any) -> dict[str, Any]:
+def sets_of(problem: "Problem") -> dict[str, Any]:
     """The sets of its variables. An objective without a budget lifts the limits that follow it."""
     sets = called(system := problem.system, "variables", problem)
     found = [own for _, own in leaves(sets)] if isinstance(sets, Mapping) else []
@@ -182,7 +186,7 @@ def checked_values(sets: Mapping[str, Any], solution: Solution) -> Values:
     return {name: checked(sets[name], given[name], name) for name in sets}
 
 
-def link_of(problem: Any, values: Values) -> Link:
+def link_of(problem: "Problem", values: Values) -> Link:
     """The arrays that `link` gets are read-only, so that what is scored is what was checked."""
     values = mapped(read_only, values)
     link = called(problem.system, "link", problem, **values)
@@ -197,7 +201,7 @@ def has_margins(system: System) -> bool:
     return type(system).margins is not System.margins
 
 
-def system_margins(problem: Any, values: Values) -> Any:
+def system_margins(problem: "Problem", values: Values) -> Array:
     """As one vector."""
     if not has_margins(problem.system):
         return np.zeros(0)
@@ -208,7 +212,7 @@ def system_margins(problem: Any, values: Values) -> Any:
     return np.concatenate([np.zeros(0), *parts])
 
 
-def trial_designs(problem: Any) -> Iterator[Values]:
+def trial_designs(problem: "Problem") -> Iterator[Values]:
     """Random ones, of full and of low power. They depend on the sets alone."""
     sets, rng = sets_of(problem), np.random.default_rng(0)
     for z in (0.0, 0.0, 1.0, 2.0):

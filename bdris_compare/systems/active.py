@@ -20,14 +20,14 @@ class Active(bc.System):
     output_dbm: float = -20.0
     noise_dbm: float = -80.0
 
-    def supports(self, problem: Any) -> str | None:
+    def supports(self, problem: bc.Problem) -> str | None:
         if problem.user_antennas > 1:
             return (
                 "serves users of one antenna only, since its noise is correlated between antennas"
             )
         return None
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         most = 10 ** (
             (self.output_dbm - self.noise_dbm) / 20
         )  # Its own noise would take the budget.
@@ -37,16 +37,18 @@ class Active(bc.System):
             "precoder": bc.Power(problem.precoder_shape, problem.power),
         }
 
-    def impedance_components(self, problem: Any) -> int:
+    def impedance_components(self, problem: bc.Problem) -> int:
         """The amplifiers are not among them."""
         return problem.components_of_one_surface
 
-    def departures_from_the_usual_model(self, problem: Any) -> list[str]:
+    def departures_from_the_usual_model(self, problem: bc.Problem) -> list[str]:
         if problem.objective not in ("energy-efficiency", "transmit-power"):
             return []
         return ["The power in the objective is the transmitter's. It leaves out the amplifiers'."]
 
-    def link(self, problem: Any, surface: Any, gains: Any, precoder: Any) -> bc.Link:
+    def link(
+        self, problem: bc.Problem, surface: np.ndarray, gains: np.ndarray, precoder: np.ndarray
+    ) -> bc.Link:
         rows = problem.surface_to_users.conj().T @ surface * gains
         channel = rows @ problem.bs_to_surface
         if problem.direct is not None:
@@ -54,7 +56,9 @@ class Active(bc.System):
         noise = 10 ** (self.noise_dbm / 10 - 3) * np.sum(abs(rows) ** 2, axis=1)
         return bc.Link(problem, channel, precoder, interference=noise)
 
-    def margins(self, problem: Any, surface: Any, gains: Any, precoder: Any) -> Any:
+    def margins(
+        self, problem: bc.Problem, surface: np.ndarray, gains: np.ndarray, precoder: np.ndarray
+    ) -> np.ndarray:
         arriving = np.sum(abs(problem.bs_to_surface @ precoder) ** 2, axis=1)
         output = gains**2 @ (arriving + 10 ** (self.noise_dbm / 10 - 3))
         return 1 - output / 10 ** (self.output_dbm / 10 - 3)

@@ -1,5 +1,6 @@
 """An interference channel: several transmitters share one surface, and no data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +21,7 @@ class Interference(bc.System):
     )
     transmitters: int = 2
 
-    def supports(self, problem: Any) -> str | None:
+    def supports(self, problem: bc.Problem) -> str | None:
         if (
             self.transmitters < 1
             or problem.antennas % self.transmitters
@@ -31,14 +32,16 @@ class Interference(bc.System):
             )
         return "has no transmitter for extra streams" if problem.objective.extra_streams else None
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         shape = problem.antennas // self.transmitters, problem.streams // self.transmitters
         return {
             "surface": bc.Sides(problem),
             "precoders": [bc.Power(shape, problem.power)] * self.transmitters,
         }
 
-    def link(self, problem: Any, surface: Any, precoders: Any) -> bc.Link:
+    def link(
+        self, problem: bc.Problem, surface: Sequence[np.ndarray], precoders: Sequence[np.ndarray]
+    ) -> bc.Link:
         sides = np.split(problem.surface_to_users.conj().T, [problem.reflective_streams])
         rows = np.concatenate([h @ phi for h, phi in zip(sides, surface, strict=True) if h.size])
         channel = rows @ problem.bs_to_surface

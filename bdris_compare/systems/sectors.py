@@ -1,5 +1,6 @@
 """A multi-sector surface, which divides the incident power among several directions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,13 +20,15 @@ class Sectors(bc.System):
     )
     count: int = 4
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         return {
             "sectors": bc.Sides(problem, self.count),
             "precoder": bc.Power(problem.precoder_shape, problem.power),
         }
 
-    def link(self, problem: Any, sectors: Any, precoder: Any) -> bc.Link:
+    def link(
+        self, problem: bc.Problem, sectors: Sequence[np.ndarray], precoder: np.ndarray
+    ) -> bc.Link:
         users = np.split(problem.surface_to_users.conj().T, problem.users)
         rows = np.concatenate([h @ sectors[k % self.count] for k, h in enumerate(users)])
         channel = rows @ problem.bs_to_surface

@@ -1,5 +1,6 @@
 """Stacked intelligent metasurfaces: the wave passes several layers in turn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import bdris_compare as bc
 
 
-def amplification(matrix: Any) -> float:
+def amplification(matrix: np.ndarray) -> float:
     """Return the largest factor that it gives an amplitude, or 1 if it amplifies nothing."""
     return max(1.0, float(np.linalg.norm(matrix, 2)))
 
@@ -36,19 +37,19 @@ class Stacked(bc.System):
         if self.layers > 1_000:
             raise bc.InputError(f"{self.layers:,} layers is past the limit of 1,000")
 
-    def supports(self, problem: Any) -> str | None:
+    def supports(self, problem: bc.Problem) -> str | None:
         antennas, streams = problem.precoder_shape
         if self.digital or streams <= antennas:
             return None
         return f"needs an antenna for each of the {streams} streams, or the option digital=true"
 
-    def diffraction(self, cells: int) -> Any:
+    def diffraction(self, cells: int) -> np.ndarray:
         """Return S, from one layer's grid to the next, as the formula gives it."""
         y, x = self.pitch * np.array(np.divmod(np.arange(cells), self.width))
         d = np.sqrt(self.gap**2 + (x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
         return self.pitch**2 * self.gap / d**2 * (1 / (2 * np.pi * d) - 1j) * np.exp(2j * np.pi * d)
 
-    def departures_from_the_usual_model(self, problem: Any) -> list[str]:
+    def departures_from_the_usual_model(self, problem: bc.Problem) -> list[str]:
         decibels = 20 * (self.layers - 1) * np.log10(amplification(self.diffraction(problem.cells)))
         stack = f"{self.layers} layers of {problem.cells} cells"
         if decibels < 0.05:
@@ -60,14 +61,16 @@ class Stacked(bc.System):
             f"costs {decibels:.1f} dB against the plain formula (option rescale=false)."
         ]
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         shape = problem.precoder_shape if self.digital else problem.precoder_shape[1]
         return {
             "layers": [bc.Surface(problem)] * self.layers,
             "precoder": bc.Power(shape, problem.power),
         }
 
-    def link(self, problem: Any, layers: Any, precoder: Any) -> bc.Link:
+    def link(
+        self, problem: bc.Problem, layers: Sequence[np.ndarray], precoder: np.ndarray
+    ) -> bc.Link:
         between, waves = self.diffraction(problem.cells), layers[0] @ problem.bs_to_surface
         if self.rescale:
             between = between / amplification(between)

@@ -1,5 +1,6 @@
 """Three ways in which a simultaneously transmitting and reflecting (STAR) surface is restricted."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 import bdris_compare as bc
 
 
-def two_sides(problem: Any, reflecting: Any, transmitting: Any) -> Any:
+def two_sides(problem: bc.Problem, reflecting: np.ndarray, transmitting: np.ndarray) -> np.ndarray:
     """E for these Φr and Φt."""
     front, back = np.split(problem.surface_to_users.conj().T, [problem.reflective_streams])
     channel = np.concatenate([front @ reflecting, back @ transmitting]) @ problem.bs_to_surface
@@ -19,7 +20,7 @@ class Star(bc.System):
 
     modes: ClassVar[tuple[str, ...]] = ("hybrid",)
 
-    def impedance_components(self, problem: Any) -> int:
+    def impedance_components(self, problem: bc.Problem) -> int:
         return problem.components_of_one_surface
 
 
@@ -33,14 +34,16 @@ class CoupledPhases(Star):
         "turn."
     )
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         return {
             "split": bc.Phases(problem.cells),
             "phases": bc.Phases(problem.cells),
             "precoder": bc.Power(problem.precoder_shape, problem.power),
         }
 
-    def link(self, problem: Any, split: Any, phases: Any, precoder: Any) -> bc.Link:
+    def link(
+        self, problem: bc.Problem, split: np.ndarray, phases: np.ndarray, precoder: np.ndarray
+    ) -> bc.Link:
         sides = np.diag(split.real * phases), np.diag(1j * split.imag * phases)
         return bc.Link(problem, two_sides(problem, *sides), precoder)
 
@@ -52,14 +55,16 @@ class ModeSwitching(Star):
     architectures = ("single",)
     in_a_paper = r"Each cell either reflects or transmits~\cite{mu-star}."
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         return {
             "reflects": bc.Binary(problem.cells),
             "phases": bc.Phases(problem.cells),
             "precoder": bc.Power(problem.precoder_shape, problem.power),
         }
 
-    def link(self, problem: Any, reflects: Any, phases: Any, precoder: Any) -> bc.Link:
+    def link(
+        self, problem: bc.Problem, reflects: np.ndarray, phases: np.ndarray, precoder: np.ndarray
+    ) -> bc.Link:
         # Between 0 and 1, the roots make it the lossless surface that splits each cell's power.
         sides = np.diag(np.sqrt(reflects) * phases), np.diag(np.sqrt(1 - reflects) * phases)
         return bc.Link(problem, two_sides(problem, *sides), precoder)
@@ -74,7 +79,7 @@ class TimeSwitching(Star):
         "Each of the two periods has its own precoder and the whole power budget."
     )
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         return {
             "share": bc.Interval((), 0, 1),
             "reflecting": bc.Surface(problem),
@@ -83,7 +88,12 @@ class TimeSwitching(Star):
         }
 
     def link(
-        self, problem: Any, share: Any, reflecting: Any, transmitting: Any, precoders: Any
+        self,
+        problem: bc.Problem,
+        share: np.ndarray,
+        reflecting: np.ndarray,
+        transmitting: np.ndarray,
+        precoders: Sequence[np.ndarray],
     ) -> bc.Link:
         off = 0 * reflecting
         channels = [two_sides(problem, reflecting, off), two_sides(problem, off, transmitting)]

@@ -1,5 +1,6 @@
 """OFDM through one surface, whose response is the same on every tone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +31,7 @@ class Wideband(bc.System):
             if count > 8_192:
                 raise bc.InputError(f"{count:,} {name} is past the limit of 8,192")
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> dict[str, Any]:
+    def draw(self, scenario: "bc.Scenario", rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Each tap is a draw of the study's channel model, with an equal share of its power."""
         taps = [scenario.draw(rng) for _ in range(self.taps)]
         links = {
@@ -40,7 +41,7 @@ class Wideband(bc.System):
         }
         return {name: np.array(link) / np.sqrt(self.taps) for name, link in links.items() if link}
 
-    def supports(self, problem: Any) -> str | None:
+    def supports(self, problem: bc.Problem) -> str | None:
         """Links from a file or a channel model may have any shape."""
         links = problem.links
         users = links["H_taps"].shape[-1:] if "H_taps" in links else ()
@@ -56,20 +57,22 @@ class Wideband(bc.System):
             return f"needs H_taps for {problem.streams} users, and not for {users[0]}"
         return None
 
-    def variables(self, problem: Any) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, Any]:
         shape = self.tones, *problem.precoder_shape
         return {
             "surface": bc.Sides(problem),
             "precoder": bc.Power(shape, self.tones * problem.power),
         }
 
-    def link(self, problem: Any, surface: Any, precoder: Any) -> bc.Link:
-        def by_tone(taps: Any) -> Any:
+    def link(
+        self, problem: bc.Problem, surface: Sequence[np.ndarray], precoder: np.ndarray
+    ) -> bc.Link:
+        def by_tone(taps: np.ndarray) -> np.ndarray:
             """With more taps than tones, tap t has the phases of t mod tones."""
             runs = np.split(taps, range(self.tones, len(taps), self.tones))
-            return sum(np.fft.fft(run, self.tones, axis=0) for run in runs)
+            return np.sum([np.fft.fft(run, self.tones, axis=0) for run in runs], axis=0)
 
-        def rows(name: str) -> Any:
+        def rows(name: str) -> np.ndarray:
             """The links have all users, and the problem only those of its mode."""
             taps, count = problem.links[name].conj().swapaxes(1, 2), problem.streams
             return by_tone(

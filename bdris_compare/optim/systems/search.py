@@ -56,9 +56,9 @@ class SystemSearch:
     def _first_line(self) -> str:
         """Return where the user's link begins, or the user's objective, or both."""
         system, objective = self.problem.system, self.problem.objective
-        methods = {type(system): system.link, type(objective): objective.value}
-        users = [method for cls, method in methods.items() if not is_ours(cls.__module__)]
-        return " or ".join(place(method).strip(" ()") for method in users or [system.link])
+        places = {type(system): place(system.link), type(objective): place(objective.value)}
+        lines = [line for cls, line in places.items() if not is_ours(cls.__module__)]
+        return " or ".join(line.strip(" ()") for line in lines or [place(system.link)])
 
     @np.errstate(all="ignore")  # The line search steps back from NaN.
     def solution_by(self, traces: bool) -> Solution:
