@@ -54,7 +54,7 @@ def mimo() -> None:
         "R",
         "architecture",
         "joint-lbfgs: of the yardstick's rate",
-        "of its time",
+        "times as fast",
         "wmmse: of joint-lbfgs",
     )
     for (each, architecture), rate, seconds in yardstick(
@@ -66,7 +66,7 @@ def mimo() -> None:
             each,
             architecture,
             f"{own[0] / rate:.2%}",
-            f"1/{seconds / own[1]:.0f}",
+            f"{seconds / own[1]:.0f}",
             f"{other[0] / own[0]:.1%}",
         )
     print()

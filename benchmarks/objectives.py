@@ -44,14 +44,14 @@ TASKS = {
 
 
 def against_the_yardstick() -> None:
-    header("task", *(f"{name}: of its value, of its time" for name in bc.Architecture))
+    header("task", *(f"{name}: of its value, times as fast" for name in bc.Architecture))
     cells: dict[str, list[str]] = {}
     for (task, architecture), value, seconds in yardstick(
         "yardstick_objectives.py", ["task", "architecture"], "value"
     ):
         own, time = measured(FOUR.replace(**TASKS[task]), architecture, "joint-lbfgs")
         share = value / own if task == "transmit-power" else own / value
-        cells.setdefault(task, []).append(f"{share:.2%}, 1/{seconds / time:.0f}")
+        cells.setdefault(task, []).append(f"{share:.2%}, {seconds / time:.0f}×")
     for task, figures in cells.items():
         row(task, *figures)
     beside_the_built_in()

@@ -42,7 +42,7 @@ def against_the_yardstick() -> None:
         "draws",
         "solver",
         "ms a draw",
-        "of the yardstick's time",
+        "times as fast as the yardstick",
         "worst case: of the yardstick's rate",
         "of the best known",
         "of the authors'",
@@ -76,7 +76,7 @@ def against_the_yardstick() -> None:
             if solver == "golden-section":
                 rival = means.loc["manifold-cg"].loc[own.index, "seconds"].sum()
                 time += f" (manifold-cg: {1e3 * rival:.0f})"
-            ratio = f"1/{base.loc[own.index, 'seconds'].sum() / seconds:.1f}"
+            ratio = f"{base.loc[own.index, 'seconds'].sum() / seconds:.1f}"
             row(
                 f"{'reference' if name else 'fresh'} {fading}, {power} dBm",
                 solver,

@@ -36,7 +36,7 @@ def against_the_yardstick() -> None:
     G, H = (np.array([draw.arrays[link] for draw in draws]) for link in (0, 1))
     scaled = list(zip(G * np.sqrt(yardstick.BUDGET_W / yardstick.NOISE_W), H, strict=True))
     rng, shares, speeds = np.random.default_rng(0), [], []
-    header("system", *(f"{name}: of its rate, of its time" for name in SIZES))
+    header("system", *(f"{name}: of its rate, times as fast" for name in SIZES))
     for system in yardstick.SYSTEMS[:6]:
         name, cells = system.__name__.replace("_", "-"), []
         front = 2 if name == "coupled-phases" else 4
@@ -54,9 +54,9 @@ def against_the_yardstick() -> None:
             theirs, slow = np.mean(runs, axis=0)
             shares.append(rate / theirs)
             speeds.append(slow / seconds)
-            cells.append(f"{shares[-1]:.2%}, 1/{speeds[-1]:.1f}")
+            cells.append(f"{shares[-1]:.2%}, {speeds[-1]:.1f}×")
         row(name, *cells, *[""] * (3 - len(cells)))
-    print(f"\nmean {np.mean(shares):.2%}; geometric mean 1/{np.exp(np.mean(np.log(speeds))):.1f}\n")
+    print(f"\nmean {np.mean(shares):.2%}; {np.exp(np.mean(np.log(speeds))):.1f} times as fast\n")
 
 
 def growth() -> None:
