@@ -15,13 +15,17 @@ from pathlib import Path
 import pandas as pd
 from measuring import header, in_turns, row
 
-RELEASE = "733105b"
+import bdris_compare as bc
+
+RELEASE = "532a236"
 HERE = Path(__file__).resolve().parent
 SCRATCH = tempfile.TemporaryDirectory()
 CASES = list(
     itertools.product(("reflective", "transmissive", "hybrid"), ("single", "group", "full"))
 )
 DRAWS = {"joint-lbfgs": 100, "manifold-cg": 20, "sdr": 10}
+SYSTEMS = dict.fromkeys(["wideband", "stacked", "interference", "active", "sectors"], "reflective")
+SYSTEMS |= dict.fromkeys(["coupled-phases", "mode-switching", "time-switching"], "hybrid")
 
 
 @functools.cache
@@ -38,9 +42,23 @@ def environments() -> dict[str, dict[str, str]]:
     return {"release": {**os.environ, "PYTHONPATH": str(site)}, "now": dict(os.environ)}
 
 
-def solvers(*names: str) -> None:
+def solvers() -> None:
+    _side_by_side("solver", {name: (name, {}, CASES, draws) for name, draws in DRAWS.items()})
+
+
+def systems() -> None:
+    """Run joint-lbfgs on each built-in system, in its last mode."""
+    tasks = {}
+    for name in SYSTEMS:
+        system = bc.Scenario(system=name).problem(SYSTEMS[name], "single").system
+        cases = [(SYSTEMS[name], architecture) for architecture in system.architectures]
+        tasks[name] = "joint-lbfgs", {"system": name, "power_dbm": 10}, cases, 5
+    _side_by_side("system", tasks)
+
+
+def _side_by_side(heading: str, tasks: dict[str, tuple[str, dict, list, int]]) -> None:
     """The versions take turns, draw by draw, so that a drift of the machine slows both."""
-    header("solver", "ms a draw", "speed-up", "mean rate", "worst case")
+    header(heading, "ms a draw", "speed-up", "mean rate", "worst case")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": SCRATCH.name}
     with ExitStack() as stack:
         versions = [
@@ -49,20 +67,19 @@ def solvers(*names: str) -> None:
             )
             for env in environments().values()
         ]
-        for name in names or DRAWS:
+        for name, (solver, settings, cases, draws) in tasks.items():
             rows = [[], []]
-            for trial in range(DRAWS[name] + 1):
+            for trial in range(draws + 1):
                 for version, own in zip(versions, rows, strict=True):
-                    print(json.dumps([name, {}, CASES, trial]), file=version.stdin, flush=True)
+                    request = json.dumps([solver, settings, cases, trial])
+                    print(request, file=version.stdin, flush=True)
                     found = json.loads(version.stdout.readline())
                     own += found if trial else []  # The first draw compiles.
             then, now = (pd.DataFrame(own, columns=["case", "rate", "seconds"]) for own in rows)
             shares = now.groupby("case")["rate"].mean() / then.groupby("case")["rate"].mean()
             row(
                 name,
-                " → ".join(
-                    f"{1e3 * own['seconds'].sum() / DRAWS[name]:,.0f}" for own in (then, now)
-                ),
+                " → ".join(f"{1e3 * own['seconds'].sum() / draws:,.0f}" for own in (then, now)),
                 f"{then['seconds'].sum() / now['seconds'].sum():.2f}",
                 f"{now['rate'].mean() / then['rate'].mean():.3%}",
                 f"{shares.min():.2%}",
@@ -80,11 +97,11 @@ def report() -> None:
     for version, environment in environments().items():
         copy = shutil.copytree(out, f"{out}-{version}")
         commands.append(([*study, "report", copy], {"cwd": SCRATCH.name, "env": environment}))
-    _shares("report", in_turns(commands, seconds=[2.5, 2]))
+    _shares("report", in_turns(commands, seconds=[2, 2]))
 
 
 def command(*arguments: str) -> None:
-    """A first run: nothing is compiled yet. The release gets the longer turns."""
+    """A first run: nothing is compiled yet."""
     commands = []
     for environment in environments().values():
         cache, out = (tempfile.mkdtemp(dir=SCRATCH.name) for _ in range(2))
@@ -92,7 +109,7 @@ def command(*arguments: str) -> None:
         commands.append(
             (words, {"cwd": SCRATCH.name, "env": environment | {"NUMBA_CACHE_DIR": cache}})
         )
-    _shares(" ".join(arguments), in_turns(commands, seconds=[5, 3]))
+    _shares(" ".join(arguments), in_turns(commands, seconds=[3, 3]))
 
 
 def loop() -> None:
@@ -109,7 +126,7 @@ def loop() -> None:
             subprocess.run(words, capture_output=True, check=True, **where)
         with (folder / "mine.py").open("a") as file:
             file.write("# An edit.\n")
-    _shares("table --plugin mine.py, again", in_turns(commands, seconds=[5, 1]))
+    _shares("table --plugin mine.py, again", in_turns(commands, seconds=[1, 1]))
 
 
 def _shares(label: str, times: list[float]) -> None:

@@ -31,6 +31,7 @@ PARTS = {
     "systems": lambda: importlib.import_module("systems").against_the_yardstick(),
     "systems-scale": lambda: importlib.import_module("systems").growth(),
     "release": release.solvers,
+    "release-systems": release.systems,
     "table": lambda: release.command("table"),
     "loop": release.loop,
     "report": release.report,
