@@ -55,15 +55,15 @@ def version_warning(frame: pd.DataFrame) -> list[str]:
 
 def other_versions(here: Environment, environments: Sequence[Environment]) -> list[str]:
     """Such as "numpy 2.3.1 (here 2.4.0)", for each library that differs in another of them."""
-    own = {"Python": here["python"], **here["packages"]}
-    found: dict[str, None] = {}
+    versions = {"Python": here["python"], **here["packages"]}
+    differences: dict[str, None] = {}
     for there in environments:
-        local = {"Python": there.get("python", own["Python"]), **there.get("packages", {})}
+        local = {"Python": there.get("python", versions["Python"]), **there.get("packages", {})}
         for packages in there.get("worker_packages", [local]):
             for name, version in packages.items():
-                if own.get(name, version) != version and name not in BYSTANDERS:
-                    found[f"{name} {version} (here {own[name]})"] = None
-    return list(found)
+                if versions.get(name, version) != version and name not in BYSTANDERS:
+                    differences[f"{name} {version} (here {versions[name]})"] = None
+    return list(differences)
 
 
 UNSET = "none"

@@ -195,14 +195,14 @@ def kept_in(folder: Path | None) -> list[dict[str, Any]]:
     if folder is None or not (folder / STORE_NAME).is_file():
         return []
     with open_store(folder / STORE_NAME, write=False) as store:
-        found = [store.record(run).get("kept_draws", {}) for run in reversed(store.runs())]
+        draws_by_run = [store.record(run).get("kept_draws", {}) for run in reversed(store.runs())]
     # The folder may have been moved.
     return [
         {
             name: kept | {"file": str(folder / base_name(kept["file"]))}
-            for name, kept in each.items()
+            for name, kept in kept_draws.items()
         }
-        for each in found
+        for kept_draws in draws_by_run
     ]
 
 

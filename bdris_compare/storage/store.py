@@ -104,10 +104,10 @@ class Store:
         return [run for (run,) in self.db.execute("SELECT id FROM runs ORDER BY id")]
 
     def record(self, run: int) -> dict[str, Any]:
-        found = self.db.execute("SELECT record FROM runs WHERE id = ?", (run,)).fetchone()
-        if found is None:
+        row = self.db.execute("SELECT record FROM runs WHERE id = ?", (run,)).fetchone()
+        if row is None:
             raise InputError(f"there is no run {run}; use {listing(self.runs())}")
-        return dict(json.loads(found[0]))
+        return dict(json.loads(row[0]))
 
     def keys(self, run: int) -> set[str]:
         return {key for (key,) in self.db.execute("SELECT key FROM series WHERE run = ?", (run,))}
@@ -124,7 +124,7 @@ class Store:
             series = enumerate(contents.series)
             rows = ((run, at, key, json.dumps(shown)) for at, (key, shown) in series)
             self.db.executemany("INSERT INTO series VALUES (?, ?, ?, ?)", rows)
-            bounds = ((run, *each) for each in contents.bounds)
+            bounds = ((run, *bound) for bound in contents.bounds)
             self.db.executemany("INSERT INTO bounds VALUES (?, ?, ?, ?, ?)", bounds)
         return run or 0
 
@@ -234,14 +234,14 @@ class Store:
         """The row of a training that can be reused."""
         fields = "status", "solution", "history", "training_s"
         query = f"SELECT {', '.join(fields)} FROM solves WHERE key = ? AND {REUSABLE}"
-        found = self.db.execute(f"{query} AND status = 'ok'", (key,)).fetchone()
-        return found and dict(zip(fields, found, strict=True))
+        row = self.db.execute(f"{query} AND status = 'ok'", (key,)).fetchone()
+        return row and dict(zip(fields, row, strict=True))
 
     def solutions(self, key: str, trials: int) -> list[tuple[bytes | None, float | None]]:
         """The packed solution and the runtime of each trial."""
         query = "SELECT trial, solution, runtime_s FROM solves WHERE key = ? AND trial < ?"
-        found = {trial: rest for trial, *rest in self.db.execute(query, (key, trials))}
-        return [tuple(found.get(trial, (None, None))) for trial in range(trials)]  # type: ignore[misc]
+        by_trial = {trial: rest for trial, *rest in self.db.execute(query, (key, trials))}
+        return [tuple(by_trial.get(trial, (None, None))) for trial in range(trials)]  # type: ignore[misc]
 
 
 def _siblings(key: str) -> tuple[str, str]:

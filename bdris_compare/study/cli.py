@@ -67,9 +67,9 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: A
     from ..experiment.settings.studyfile import read_study
     from ..harness.preparation import make_plan, workers_for
 
-    own = ("out", "jobs", "scheduler", "save_solutions", "format", "gap")
-    out, jobs, scheduler, saving, style, gap = (options.pop(key) for key in own)
-    options = _given(options)
+    run_keys = ("out", "jobs", "scheduler", "save_solutions", "format", "gap")
+    out, jobs, scheduler, saving, style, gap = (options.pop(key) for key in run_keys)
+    options = _overrides(options)
     source = read_study(name)
     if with_report and out is None:
         out = Path("results", source.name)
@@ -100,12 +100,12 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: A
     return status
 
 
-def _given(options: dict[str, Any]) -> dict[str, Any]:
+def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     """A flag that may be repeated is () when it is absent."""
     from ..experiment.settings.study import from_flags
 
-    given = {key: value for key, value in options.items() if value != ()}
-    return given | {"sweep": from_flags(given["sweep"])} if "sweep" in given else given
+    present = {key: value for key, value in options.items() if value != ()}
+    return present | {"sweep": from_flags(present["sweep"])} if "sweep" in present else present
 
 
 def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
@@ -139,13 +139,15 @@ def suite(others: tuple[str, ...], tracks: str | None, format: str, **options: A
 
     for word in others:
         flag = word.partition("=")[0]
-        if flag in {name for each in table.params for name in (*each.opts, *each.secondary_opts)}:
+        if flag in {
+            name for option in table.params for name in (*option.opts, *option.secondary_opts)
+        }:
             raise InputError(
                 f"the suite's problems and rules are fixed; use {flag} with table or run"
             )
         raise InputError(f"suite does not take {flag}; see suite --help")
-    own = {key: options.pop(key) for key in ("out", "jobs", "scheduler", "save_solutions")}
-    frames = run_suite(as_list(tracks or "") or list(TRACKS), _given(options), **own)
+    run_options = {key: options.pop(key) for key in ("out", "jobs", "scheduler", "save_solutions")}
+    frames = run_suite(as_list(tracks or "") or list(TRACKS), _overrides(options), **run_options)
     click.echo(format_scores(board := scoreboard(frames), format), nl=False)
     for note in board["notes"] if format == "csv" else ():
         tell(note)
@@ -164,9 +166,9 @@ def report(folder: Path, number: int | None, format: str, gap: bool, baseline: s
     within = [] if (folder / STORE_NAME).exists() else sorted(folder.glob(f"*/{STORE_NAME}"))
     if len(within) > 1 and format in ("csv", "json"):
         raise InputError(f"{folder} holds several studies; name one for --format {format}")
-    for each in [store.parent for store in within] or [folder]:
-        _show(load_results(each, number), format, gap, several=bool(within))
-        _report(each, number, baseline)
+    for study_folder in [store.parent for store in within] or [folder]:
+        _show(load_results(study_folder, number), format, gap, several=bool(within))
+        _report(study_folder, number, baseline)
 
 
 @commands.command("list")
@@ -236,7 +238,7 @@ def export(file: Path, study: str, **options: Any) -> None:
     from ..harness.preparation import make_setup
     from ..model.errors import counted
 
-    setup = make_setup(read_study(study), _given(options), as_flags=True)
+    setup = make_setup(read_study(study), _overrides(options), as_flags=True)
     written = exchange.export(setup, file)
     done = [f"wrote {counted(setup.trials, 'draw')} to {path}" for path in written]
     for line in setup.notes + setup.caveats + done:

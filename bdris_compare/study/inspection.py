@@ -47,9 +47,9 @@ LISTED_CELLS = 20
 
 
 def inspection(
-    files: Sequence[str], variables: str, given: Mapping[str, float | None]
+    files: Sequence[str], variables: str, powers: Mapping[str, float | None]
 ) -> list[str]:
-    naming, chosen = parse_naming(variables), {k: v for k, v in given.items() if v is not None}
+    naming, chosen = parse_naming(variables), {k: v for k, v in powers.items() if v is not None}
     command = ["bdris-compare table", *(f"--channels {shlex.quote(file)}" for file in files)]
     command += [f"--{key.replace('_', '-')}={value:g}" for key, value in chosen.items()]
     with open_variables(*map(user_path, files)) as held:

@@ -18,11 +18,11 @@ Results = dict[str, dict[str, dict[str, Any]]]
 
 def results_of(frames: Mapping[str, pd.DataFrame]) -> dict[str, Results]:
     """For the cases that each solver accepts."""
-    found: dict[str, Results] = {}
+    results: dict[str, Results] = {}
     for track, frame in frames.items():
         timed = frame[frame["solver"] == REFERENCE].set_index(["mode", "architecture", "trial"])
         for (solver, *case), rows in frame.groupby(["solver", "mode", "architecture"], sort=False):
-            found.setdefault(solver, {})
+            results.setdefault(solver, {})
             if (rows["status"] == "unsupported").all():
                 continue
             ok = rows[rows["status"] == "ok"].set_index(["mode", "architecture", "trial"])
@@ -30,11 +30,11 @@ def results_of(frames: Mapping[str, pd.DataFrame]) -> dict[str, Results]:
             values = dict(
                 zip(ok.index.get_level_values("trial"), ok["objective_value"], strict=True)
             )
-            found[solver].setdefault(track, {})[" ".join(case)] = {
+            results[solver].setdefault(track, {})[" ".join(case)] = {
                 "values": [values.get(trial) for trial in rows["trial"]],
                 "seconds": both.sum().tolist(),
             }
-    return found
+    return results
 
 
 def is_minimised(track: str) -> bool:
@@ -46,10 +46,10 @@ def case_score(values: list[float | None], best: list[float], minimised: bool) -
 
     A draw without a value adds nothing, and any value adds something. So failing never pays.
     """
-    own, top = np.array(values, float), np.array(best, float)
+    reached, top = np.array(values, float), np.array(best, float)
     if minimised:
-        own, top = 1 / own, 1 / top
-    return float(100 * np.nansum(own) / top.sum())
+        reached, top = 1 / reached, 1 / top
+    return float(100 * np.nansum(reached) / top.sum())
 
 
 def score_of(results: Results, best: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,15 +57,15 @@ def score_of(results: Results, best: Mapping[str, Any]) -> dict[str, Any]:
     tracks, core, seconds, beaten = {}, [], np.zeros(2), []
     for track, cases in results.items():
         minimised, scores = is_minimised(track), []
-        for case, found in cases.items():
-            scores.append(case_score(found["values"], best[track][case], minimised))
+        for case, result in cases.items():
+            scores.append(case_score(result["values"], best[track][case], minimised))
             for trial, (value, top) in enumerate(
-                zip(found["values"], best[track][case], strict=True)
+                zip(result["values"], best[track][case], strict=True)
             ):
                 if value and (by := (top / value if minimised else value / top) - 1) > BEATEN:
                     beaten.append({"track": track, "case": case, "trial": trial, "by": by})
             if TRACKS[track].is_core:
-                seconds += found["seconds"]
+                seconds += result["seconds"]
         core += scores if TRACKS[track].is_core else []
         tracks[track] = {"score": float(np.mean(scores)), "cases": len(scores)}
     return {

@@ -26,9 +26,11 @@ PUBLIC = (
 def scoreboard(frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     """The document of --format json."""
     data, here = known(), results_of(frames)
-    scores = {name: score_of(own, data["best"]) | {"shipped": False} for name, own in here.items()}
-    for name, own in data["solvers"].items():
-        chosen = {track: cases for track, cases in own.items() if track in frames}
+    scores = {
+        name: score_of(results, data["best"]) | {"shipped": False} for name, results in here.items()
+    }
+    for name, results in data["solvers"].items():
+        chosen = {track: cases for track, cases in results.items() if track in frames}
         if name not in scores and chosen:
             scores[name] = score_of(chosen, data["best"]) | {"shipped": True}
     return {
@@ -44,11 +46,11 @@ def scoreboard(frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
 
 def _notes(frames: Mapping[str, pd.DataFrame], scores: Mapping[str, Any]) -> list[str]:
     notes = []
-    for name, own in scores.items():
-        if own["beaten"] and not own["shipped"]:
-            most = max(own["beaten"], key=lambda each: each["by"])
+    for name, score in scores.items():
+        if score["beaten"] and not score["shipped"]:
+            most = max(score["beaten"], key=lambda problem: problem["by"])
             notes.append(
-                f"{name} beats the best known value in {counted(len(own['beaten']), 'problem')}, "
+                f"{name} beats the best known value in {counted(len(score['beaten']), 'problem')}, "
                 f"by up to {most['by']:.2%} ({most['track']}, {most['case']}, "
                 f"draw {most['trial']}). --save-solutions DIR keeps the designs."
             )
@@ -75,9 +77,9 @@ def format_scores(board: Mapping[str, Any], style: str) -> str:
     if style == "csv":
         rows = [
             {"solver": name}
-            | {key: own[key] for key in ("score", "cases", "time_ratio", "shipped")}
-            | {track: found["score"] for track, found in own["tracks"].items()}
-            for name, own in board["scores"].items()
+            | {key: score[key] for key in ("score", "cases", "time_ratio", "shipped")}
+            | {track: track_score["score"] for track, track_score in score["tracks"].items()}
+            for name, score in board["scores"].items()
         ]
         return csv_text(pd.DataFrame(rows))
     return "\n".join(RENDERERS[style](table) for table in (_by_solver(board), _by_track(board)))
@@ -85,16 +87,18 @@ def format_scores(board: Mapping[str, Any], style: str) -> str:
 
 def _by_solver(board: Mapping[str, Any]) -> Table:
     rows = []
-    for name, own in board["scores"].items():
-        weak = sorted((found["score"], track) for track, found in own["tracks"].items())
+    for name, solver in board["scores"].items():
+        weak = sorted(
+            (track_score["score"], track) for track, track_score in solver["tracks"].items()
+        )
         rows.append(
             [
-                name + (" †" if own["shipped"] else ""),
+                name + (" †" if solver["shipped"] else ""),
                 ", ".join(f"{track} {score:.1f}" for score, track in weak[:2] if score < 99.95)
                 or "-",
-                "-" if own["score"] is None else f"{own['score']:.2f}",
-                f"{own['cases']}/{CORE_CASES}",
-                _ratio(own["time_ratio"]),
+                "-" if solver["score"] is None else f"{solver['score']:.2f}",
+                f"{solver['cases']}/{CORE_CASES}",
+                _ratio(solver["time_ratio"]),
             ]
         )
     notes = [
@@ -102,7 +106,7 @@ def _by_solver(board: Mapping[str, Any]) -> Table:
         "accepts; a failed or infeasible solve is worth nothing. Compare it only at equal cases. "
         f"Time: as a multiple of {REFERENCE}'s on those problems, in the same run."
     ]
-    if any(own["shipped"] for own in board["scores"].values()):
+    if any(solver["shipped"] for solver in board["scores"].values()):
         notes.append("† Shipped with the suite, and not run here.")
     caption = f"Suite {board['suite']}, revision {board['revision']}: {DRAWS} draws of each case."
     return Table(
@@ -115,12 +119,14 @@ def _ratio(ratio: float | None) -> str:
 
 
 def _by_track(board: Mapping[str, Any]) -> Table:
-    here = {name: own["tracks"] for name, own in board["scores"].items() if not own["shipped"]}
+    here = {
+        name: score["tracks"] for name, score in board["scores"].items() if not score["shipped"]
+    }
     blocks: dict[bool, list[list[str]]] = {}
     for track, gap in board["certified_gaps"].items():
         cells = [
-            f"{own[track]['score']:.2f} ({own[track]['cases']})" if track in own else "-"
-            for own in here.values()
+            f"{tracks[track]['score']:.2f} ({tracks[track]['cases']})" if track in tracks else "-"
+            for tracks in here.values()
         ]
         label = track if TRACKS[track].is_core else f"{track} (further)"
         blocks.setdefault(TRACKS[track].is_core, []).append(

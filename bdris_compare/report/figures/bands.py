@@ -36,7 +36,7 @@ def numbers_of(x: str, bands: Mapping[str, Band]) -> pd.DataFrame:
 def means_by(keys: list[str], scores: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """The `mean`, `ci95` and `draws` of the column `score`, as the table shows them."""
     groups = scores.groupby(keys, sort=False)["score"]
-    means = groups.agg(mean="mean", ci95=lambda own: half_width(own.to_numpy()), draws="size")
+    means = groups.agg(mean="mean", ci95=lambda group: half_width(group.to_numpy()), draws="size")
     means["ci95"] = measure.half_width(means["mean"], means["ci95"])
     return means.assign(mean=measure.shown(means["mean"])).reset_index()
 
@@ -49,7 +49,7 @@ def band_of(means: pd.DataFrame, x: str) -> Band:
 
 def mean_band(rows: pd.DataFrame, x: str, looks: int = 1) -> Band:
     rates = rows.groupby(x)["score"]
-    mean, half = rates.mean(), rates.agg(lambda own: half_width(own.to_numpy(), looks))
+    mean, half = rates.mean(), rates.agg(lambda group: half_width(group.to_numpy(), looks))
     return Band(
         mean.index.to_numpy(),
         mean.to_numpy(),
@@ -64,8 +64,10 @@ def difference_band(rows: pd.DataFrame, x: str, looks: int) -> Band:
 
 def ratio_band(rows: pd.DataFrame, x: str, looks: int) -> Band:
     points = []
-    for value, own in rows.groupby(x):
-        ratio, half = log_ratio(own["score"].to_numpy(), own["baseline"].to_numpy(), looks)
+    for value, point_rows in rows.groupby(x):
+        ratio, half = log_ratio(
+            point_rows["score"].to_numpy(), point_rows["baseline"].to_numpy(), looks
+        )
         points.append((value, ratio, half))
     xs, ratios, halves = np.array(points).T
     return Band(xs, DECIBELS * ratios, DECIBELS * (ratios - halves), DECIBELS * (ratios + halves))

@@ -98,8 +98,8 @@ class Chart:
 
     def drawn(self, where: dict[str, Any], rows: pd.DataFrame, varying: list[str]) -> Drawing:
         curves = {
-            (_word(varying[0], key[0]), ", ".join(map(_word, varying[1:], key[1:]))): own
-            for key, own in rows.groupby(varying, sort=False)
+            (_word(varying[0], key[0]), ", ".join(map(_word, varying[1:], key[1:]))): curve_rows
+            for key, curve_rows in rows.groupby(varying, sort=False)
         }
         canvas, labels = Canvas(rows["trials"].max()), [", ".join(filter(None, k)) for k in curves]
         axes: Any = canvas.figure.add_subplot()
@@ -107,9 +107,9 @@ class Chart:
         styles = dict(zip(labels, looks(list(curves), symbols), strict=True))
         bands = dict(zip(labels, map(self._band, curves.values()), strict=True))
         canvas.draw(axes, bands, styles)
-        for label, own in zip(labels, curves.values(), strict=True):
+        for label, curve_rows in zip(labels, curves.values(), strict=True):
             has_slope = self.curve is runtime_band and self.x == "cells"
-            slope = f" (slope {runtime_exponent(own)[0]:.2f})" if has_slope else ""
+            slope = f" (slope {runtime_exponent(curve_rows)[0]:.2f})" if has_slope else ""
             canvas.legend[label + slope] = styles[label]
         if "certified_bound" in rows and self.curve is mean_band and varying == ["solver"]:
             problems = rows.drop_duplicates(["point", "trial"])

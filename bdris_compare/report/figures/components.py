@@ -46,10 +46,12 @@ def _drawn(
     means = means_by([*shared, "architecture", "components"], scores, measure)
     canvas = Canvas(trials, 2.5)
     axes = canvas.figure.add_subplot()
-    for index, (_, variant, own) in enumerate(panels(means, shared)):
-        own = own.sort_values("components")
-        families = own["architecture"].str.replace(r"tree|band.*", "tree, band", regex=True)
-        curves = own.groupby(families.str.replace(":.*", "", regex=True), sort=False)
+    for index, (_, variant, variant_means) in enumerate(panels(means, shared)):
+        variant_means = variant_means.sort_values("components")
+        families = variant_means["architecture"].str.replace(
+            r"tree|band.*", "tree, band", regex=True
+        )
+        curves = variant_means.groupby(families.str.replace(":.*", "", regex=True), sort=False)
         bands = {family: band_of(points, "components") for family, points in curves}
         styles = {family: look(FAMILIES.index(family), index) for family in bands}
         canvas.draw(axes, bands, styles, "bars", markerfacecolor=FACES[index])

@@ -34,17 +34,19 @@ def main_rows(frame: pd.DataFrame, ok: pd.DataFrame, baseline: str | None) -> pd
     """Those of the user's first two solvers and of the baseline, in the cases that theirs solve."""
     if "family" in frame:  # Then it is quality against time.
         return ok[:0]
-    own = ok[ok["solver"].isin(users_solvers(frame)[:2])]
+    user_rows = ok[ok["solver"].isin(users_solvers(frame)[:2])]
     case = ["mode", "architecture"]
-    same = pd.MultiIndex.from_frame(ok[case]).isin(pd.MultiIndex.from_frame(own[case]))
-    return ok[same & ok["solver"].isin([*own["solver"].unique(), baseline_of(frame, baseline)])]
+    same = pd.MultiIndex.from_frame(ok[case]).isin(pd.MultiIndex.from_frame(user_rows[case]))
+    return ok[
+        same & ok["solver"].isin([*user_rows["solver"].unique(), baseline_of(frame, baseline)])
+    ]
 
 
 def headline_plots(frame: pd.DataFrame, baseline: str | None) -> Iterator[Plot]:
     """Where there is no axis to sweep along, the cases stand side by side, with every solver."""
     ok = frame[frame["status"] == "ok"]
-    if sweep_axis(frame) is None and len(own := main_rows(frame, ok, baseline)):
-        record, rows = record_of(frame), ok[ok["point"] == own["point"].iloc[0]]
+    if sweep_axis(frame) is None and len(headline_rows := main_rows(frame, ok, baseline)):
+        record, rows = record_of(frame), ok[ok["point"] == headline_rows["point"].iloc[0]]
         title = settings({key: rows[key].iloc[0] for key in ("fading", *record["study"]["sweep"])})
         arguments = rows, measure_of(record), record["study"]["trials"], symbols_of(frame), title
         yield Plot(MAIN, "main", rows, partial(_by_case, *arguments))
@@ -56,9 +58,11 @@ def _by_case(
     scores = rows.assign(score=rows[measure.column])
     means, cases = means_by(["solver", "mode", "architecture"], scores, measure), cases_in(rows)
     canvas, bands = Canvas(trials, 2.4), {}
-    for place, (solver, own) in enumerate(curves := means.groupby("solver", sort=False)):
+    for place, (solver, solver_means) in enumerate(curves := means.groupby("solver", sort=False)):
         dodge = 0.7 * ((place + 0.5) / len(curves) - 0.5)
-        bands[solver] = band_of(own.assign(x=[cases.index(c) + dodge for c in cases_in(own)]), "x")
+        bands[solver] = band_of(
+            solver_means.assign(x=[cases.index(c) + dodge for c in cases_in(solver_means)]), "x"
+        )
         canvas.legend[solver] = without_line(look(symbols[solver]))
     canvas.draw(axes := canvas.figure.add_subplot(), bands, canvas.legend, "bars", linestyle="none")
     if not measure.is_db:
@@ -119,9 +123,9 @@ def curve_plots(frame: pd.DataFrame, baseline: str | None = None) -> Iterator[Pl
     if x is None:
         return
     others = [key for key in sweep if key != x]
-    if len(own := main_rows(frame, ok, baseline)):
+    if len(headline_rows := main_rows(frame, ok, baseline)):
         # The last mode and the first of every other setting, with the architectures as curves.
-        _, where, part = next(panels(own, others))
+        _, where, part = next(panels(headline_rows, others))
         part = part[part["mode"] == part["mode"].iloc[-1]]
         part = part[part["architecture"].isin(part["architecture"].unique()[:5])]
         varying = ["solver", "architecture"] if part["architecture"].nunique() > 1 else ["solver"]
@@ -187,6 +191,6 @@ def _outage_plots(frame: pd.DataFrame, x: str, others: list[str]) -> Iterator[Pl
 
 def _against(ok: pd.DataFrame, baseline: str) -> pd.DataFrame:
     """The other solvers' rows, each with the baseline's rate on the same problem."""
-    problem, own = ["point", "mode", "architecture", "trial"], ok["solver"] == baseline
-    rates = ok.loc[own, [*problem, "score"]].rename(columns={"score": "baseline"})
-    return ok[~own].merge(rates, on=problem)
+    problem, is_baseline = ["point", "mode", "architecture", "trial"], ok["solver"] == baseline
+    rates = ok.loc[is_baseline, [*problem, "score"]].rename(columns={"score": "baseline"})
+    return ok[~is_baseline].merge(rates, on=problem)

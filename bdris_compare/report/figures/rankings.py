@@ -53,12 +53,18 @@ def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
 def _as_leads(rows: pd.DataFrame, measure: Measure) -> tuple[pd.DataFrame, Measure]:
     """Against each case's best solver on the same draws, since the draws differ far more."""
     parts = []
-    for _, own in rows.groupby(["mode", "architecture"], sort=False):
-        found = own.groupby("solver")["score"].agg(["size", "mean"])
-        leader = max(found.index, key=lambda s: (found["size"][s], measure.sign * found["mean"][s]))
-        best = own["trial"].map(own[own["solver"] == leader].set_index("trial")["score"])
+    for _, case_rows in rows.groupby(["mode", "architecture"], sort=False):
+        totals = case_rows.groupby("solver")["score"].agg(["size", "mean"])
+        leader = max(
+            totals.index, key=lambda s: (totals["size"][s], measure.sign * totals["mean"][s])
+        )
+        best = case_rows["trial"].map(
+            case_rows[case_rows["solver"] == leader].set_index("trial")["score"]
+        )
         parts.append(
-            own.assign(score=100 * measure.sign * (own["score"] - best) / abs(best.mean()))
+            case_rows.assign(
+                score=100 * measure.sign * (case_rows["score"] - best) / abs(best.mean())
+            )
         )
     leads = pd.concat(parts).dropna(subset="score").drop(columns="certified_bound", errors="ignore")
     return leads, measure._replace(name="lead over the best solver", unit="%", is_db=False, sign=1)
@@ -78,14 +84,17 @@ def _against_runtime(
     means.insert(3, "runtime_s", rows.groupby(keys, sort=False)["runtime_s"].median().to_numpy())
     # A solver whose options are swept has one look, and its points are joined.
     family, styles = families(rows), {name: look(symbol) for name, symbol in symbols.items()}
-    for case, own in means.groupby(keys[1:], sort=False):
-        curves = own.groupby(own["solver"].map(family), sort=False)
+    for case, case_means in means.groupby(keys[1:], sort=False):
+        curves = case_means.groupby(case_means["solver"].map(family), sort=False)
         bands = {name: band_of(points, "runtime_s") for name, points in curves}
         canvas.draw(axes := grid.flat[cases.index(case)], bands, styles, "bars")
         axes.set_title(" ".join(case), fontsize=7, pad=2)
-    for name, own in rows.groupby(rows["solver"].map(family), sort=False):
-        reported = " (self-reported time)" * (own["runtime_source"] == "self-reported").any().item()
-        is_swept = own["solver"].nunique() > 1
+    for name, family_rows in rows.groupby(rows["solver"].map(family), sort=False):
+        reported = (
+            " (self-reported time)"
+            * (family_rows["runtime_source"] == "self-reported").any().item()
+        )
+        is_swept = family_rows["solver"].nunique() > 1
         canvas.legend[name + reported] = styles[name] if is_swept else without_line(styles[name])
     if "certified_bound" in rows:
         problems = rows.drop_duplicates([*keys[1:], "trial"])
@@ -132,13 +141,13 @@ def _profile(
     canvas, bands = Canvas(rows["trials"].max()), {}
     styles = {solver: look(symbol) for solver, symbol in symbols.items()}
     cases = len(rows.drop_duplicates(problem[:3]))
-    for solver, own in rows.groupby("solver", sort=False):
-        within = pd.DataFrame(own["shortfall"].to_numpy()[:, None] <= limits)
+    for solver, solver_rows in rows.groupby("solver", sort=False):
+        within = pd.DataFrame(solver_rows["shortfall"].to_numpy()[:, None] <= limits)
         # The cases of one draw are not independent, so the band is taken over draws.
-        shares = within.groupby(own["trial"].to_numpy()).mean().to_numpy()
+        shares = within.groupby(solver_rows["trial"].to_numpy()).mean().to_numpy()
         low, high = share_interval(shares)
         bands[solver] = Band(100 * limits, 100 * shares.mean(axis=0), 100 * low, 100 * high)
-        taken = len(own.drop_duplicates(problem[:3]))
+        taken = len(solver_rows.drop_duplicates(problem[:3]))
         label = solver if taken == cases else f"{solver} ({taken} of {cases} cases)"
         canvas.legend[label] = styles[solver]
     canvas.draw(axes := canvas.figure.add_subplot(), bands, styles)

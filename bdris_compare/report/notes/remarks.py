@@ -173,8 +173,8 @@ def _about_tails(solver: str, rows: pd.DataFrame, measure: Measure) -> list[str]
 
 def _about_components(frame: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
     """See `Problem.components`. Older records do not say whether the objective reads it."""
-    told, study = record.get("objective", {}), record["study"]
-    if not told.get(
+    objective, study = record.get("objective", {}), record["study"]
+    if not objective.get(
         "counts_components", "component_w" in f"{study.get('objective')}{study['sweep']}"
     ):
         return []
@@ -192,17 +192,17 @@ def _about_readings(solver: str, rows: pd.DataFrame) -> list[str]:
     looked_at = rows[(rows["trial"] < DRAWS) & rows["status"].isin(["ok", "infeasible"])]
     if looked_at["better_reading"].isna().all():
         return []
-    found: dict[str, tuple[Hint, list[str]]] = {}
+    hints: dict[str, tuple[Hint, list[str]]] = {}
     # A draw counts once in a case, whatever the sweep: its points share their chance.
     first = looked_at.drop_duplicates(["mode", "architecture", "trial"], keep="last")
-    for case, own in first.groupby(["mode", "architecture"], sort=False):
-        pairs = zip(own["better_reading"], own["better_by"], strict=True)
+    for case, case_rows in first.groupby(["mode", "architecture"], sort=False):
+        pairs = zip(case_rows["better_reading"], case_rows["better_by"], strict=True)
         if hint := settled_hint([Hint(w, f) if isinstance(w, str) else None for w, f in pairs]):
-            found.setdefault(hint.words, (hint, []))[1].append(" ".join(case))
+            hints.setdefault(hint.words, (hint, []))[1].append(" ".join(case))
     return [
         f"Warning: in {listing(cases, 'and')}, the designs of {solver} {hint_text(hint)}. They are "
         f"scored as they are: {CONVENTIONS}."
-        for hint, cases in found.values()
+        for hint, cases in hints.values()
     ]
 
 

@@ -162,10 +162,10 @@ def _index(tables: list[str], figures: list[dict[str, str]], notes: list[str]) -
         lines += ["", markdown(note)]
     lines += ["", "Each figure is a PDF and a PNG, and has its numbers in a CSV file."]
     for kind, heading in KINDS.items():
-        if own := [figure for figure in figures if figure["kind"] == kind]:
+        if figures_of_kind := [figure for figure in figures if figure["kind"] == kind]:
             lines += ["", f"## {heading}", ""]
             lines += [
                 f"- [{f['name']}]({f['name']}.pdf): {markdown(f['caption'].split('. ')[0])}"
-                for f in own
+                for f in figures_of_kind
             ]
     return "\n".join(lines) + "\n"

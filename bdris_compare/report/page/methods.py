@@ -65,7 +65,10 @@ LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "jax": "JAX"}
 
 def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
     record = record_of(frame)
-    told, label = record.get("methods", {}), "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", record["name"])
+    methods, label = (
+        record.get("methods", {}),
+        "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", record["name"]),
+    )
     solvers = _solvers_in(frame, record)
     paragraphs = [
         _system(frame, record, f"{label}-parameters"),
@@ -82,10 +85,10 @@ def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
 
     ours = resources.files(__package__).joinpath("references.bib").read_text(encoding="utf-8")
     plugins = [
-        told,
-        *told.get("objective", {}).values(),
-        *told.get("fading", {}).values(),
-        *told.get("system", {}).values(),
+        methods,
+        *methods.get("objective", {}).values(),
+        *methods.get("fading", {}).values(),
+        *methods.get("system", {}).values(),
         *solvers.values(),
     ]
     entries = entries_in("\n".join([*(about.get("bibtex", "") for about in plugins), ours]))
@@ -96,16 +99,16 @@ def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
 
 def entries_in(bibtex: str) -> dict[str, str]:
     """By their keys. One whose braces do not close is left out, lest it swallow the others."""
-    found = {}
+    entries = {}
     for start in re.finditer(r"@\w+\s*\{\s*([\w:./+-]+)\s*,", bibtex):
         depth = 0
         for brace in re.finditer(r"(?<!\\)[{}]|^\s*@", bibtex[start.start() + 1 :], re.MULTILINE):
             depth += 1 if brace[0] == "{" else -1
             if brace[0] == "}" and depth == 0:
-                found[start[1]] = bibtex[start.start() : start.start() + 1 + brace.end()]
+                entries[start[1]] = bibtex[start.start() : start.start() + 1 + brace.end()]
             if depth == 0 or "@" in brace[0]:
                 break
-    return found
+    return entries
 
 
 def _citation(bibtex: str) -> str:
@@ -148,7 +151,7 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
             f"We {'also ' * bool(blocks)}consider reflective circuits with the graph of "
             rf"a {listing(graphs)}~\cite{{nerini-graphs}}."
         )
-    measure, told = measure_of(record), record.get("methods", {}).get("objective", {})
+    measure, objectives = measure_of(record), record.get("methods", {}).get("objective", {})
     goal = f"The goal is to {'maximise' if measure.sign > 0 else 'minimise'}"
     if measure.objective in OBJECTIVES and is_built_in(record, "objective", measure.objective):
         yield OBJECTIVES[measure.objective].format(
@@ -157,7 +160,7 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
     elif measure.column == "sum_rate":
         yield f"{goal} the {measure.name}."
     else:
-        yield f"{goal} {_named(measure.objective, told.get(measure.objective, {}))}."
+        yield f"{goal} {_named(measure.objective, objectives.get(measure.objective, {}))}."
     yield from system_sentences.about_slots(record)
     yield from system_sentences.about_floors(record)
     for key, sentence in HARDWARE.items():
@@ -172,7 +175,7 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
 
 
 def _channels(record: Record) -> Iterator[str]:
-    models, told = names_of(record, "fading"), record.get("methods", {}).get("fading", {})
+    models, descriptions = names_of(record, "fading"), record.get("methods", {}).get("fading", {})
     if record["study"]["channels"]:
         yield "The channels are taken from a given set of draws."
     built_in = [model for model in models if is_built_in(record, "fading", model)]
@@ -185,7 +188,7 @@ def _channels(record: Record) -> Iterator[str]:
         if "path_loss_exponent" not in unused:
             yield "The path loss of a link grows with a power of its length."
     for model in (model for model in models if model not in built_in):
-        yield f"We draw channels from the model {_named(model, told.get(model, {}))}."
+        yield f"We draw channels from the model {_named(model, descriptions.get(model, {}))}."
     yield from system_sentences.about_links(record)
     if True not in (direct := has_direct_link(record)):
         if "direct_link" not in unused:
@@ -206,18 +209,18 @@ def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]
     """What is known of each that took part. A built-in one has its `sentence`."""
     discover()
     labels = families(frame[frame["status"] != "unsupported"])
-    own, found = {labels[solver] for solver in users_solvers(frame)}, {}
+    user_labels, descriptions = {labels[solver] for solver in users_solvers(frame)}, {}
     choices = {choice["label"]: choice for choice in record["study"]["solvers"]}
     for label in dict.fromkeys(labels.values()):
-        found[label] = choices.get(label, {}) | record.get("methods", {}).get("solvers", {}).get(
-            label, {}
-        )
-        if label not in own:
-            cls = solver_catalogue.built_in.get(found[label]["name"])
-            found[label]["sentence"] = getattr(cls, "in_a_paper", "")
-            if found[label]["name"] == "random-phase" and "system" in record["study"]:
-                found[label]["sentence"] = system_sentences.about_random_designs(record)
-    return found
+        descriptions[label] = choices.get(label, {}) | record.get("methods", {}).get(
+            "solvers", {}
+        ).get(label, {})
+        if label not in user_labels:
+            cls = solver_catalogue.built_in.get(descriptions[label]["name"])
+            descriptions[label]["sentence"] = getattr(cls, "in_a_paper", "")
+            if descriptions[label]["name"] == "random-phase" and "system" in record["study"]:
+                descriptions[label]["sentence"] = system_sentences.about_random_designs(record)
+    return descriptions
 
 
 def _options(record: Record, label: str, about: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -230,8 +233,10 @@ def _options(record: Record, label: str, about: Mapping[str, Any]) -> dict[str, 
 
 def _solvers(frame: pd.DataFrame, record: Record, solvers: Mapping[str, Any]) -> Iterator[str]:
     built_in = {label: about for label, about in solvers.items() if about.get("sentence")}
-    if own := [_named(label, about) for label, about in solvers.items() if label not in built_in]:
-        yield f"We evaluate {listing(own, 'and')}."
+    if user_solvers := [
+        _named(label, about) for label, about in solvers.items() if label not in built_in
+    ]:
+        yield f"We evaluate {listing(user_solvers, 'and')}."
     role, first = "baseline" if len(built_in) < len(solvers) else "method", dict[str, str]()
     for label, about in built_in.items():
         twin = first.setdefault(about["name"], label)

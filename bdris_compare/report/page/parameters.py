@@ -53,7 +53,9 @@ def has_direct_link(record: Record) -> set[bool]:
 def parameter_table(record: Record, solvers: Mapping[str, Mapping[str, Any]], label: str) -> str:
     """`solvers` has the options of each. It needs no package."""
     rows = [*_settings(record), *(row for key in CATALOGUES for row in _options(record, key))]
-    options = [(rf"\emph{{{latex(name)}}}", _listed(own)) for name, own in solvers.items() if own]
+    options = [
+        (rf"\emph{{{latex(name)}}}", _listed(values)) for name, values in solvers.items() if values
+    ]
     lines = [
         r"\begin{table}[!t]",
         r"\caption{Simulation parameters}",
@@ -92,10 +94,10 @@ def _settings(record: Record) -> Iterator[tuple[str, str]]:
 def _unused(record: Record) -> set[str]:
     """The keys that have a value, and no effect in this run."""
     study, models = record["study"], names_of(record, "fading")
-    told = record.get("objective", {})
+    objective = record.get("objective", {})
     conditions = {
         "groups": any(values_of(record, "group_size")),
-        "power_dbm": not told.get("budget", True),
+        "power_dbm": not objective.get("budget", True),
         "weights": values_of(record, "weights") == [[1]],
         "rician_factor_db": "rician" not in models
         and all(is_built_in(record, "fading", model) for model in models),
@@ -111,7 +113,7 @@ def _unused(record: Record) -> set[str]:
 def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
     """Every option of the objective, channel models or system, also where it has its default."""
     catalogue = CATALOGUES[key]
-    found: dict[tuple[str, str], list[Any]] = {}
+    option_values: dict[tuple[str, str], list[Any]] = {}
     for name, options in (parse_choice(text) for text in values_of(record, key) if text):
         defaults = record.get("methods", {}).get(key, {}).get(name, {}).get("options")
         if defaults is None:  # An older record.
@@ -122,12 +124,12 @@ def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
             values = record["study"]["sweep"].get(f"{key}.{option}", [value])
             if {key, f"{key}.{option}"} & unused_in(record):
                 continue
-            seen = found.setdefault((name, option), [])
+            seen = option_values.setdefault((name, option), [])
             seen += [v for v in values if v not in seen and v is not inspect.Parameter.empty]
     coupled = all(values_of(record, "spacing")) or record["study"].get("coupling")
     if coupled and is_built_in(record, key, "correlated"):
-        found.pop(("correlated", "spacing"), None)  # The coupled antennas take its place.
-    for (name, option), values in found.items():
+        option_values.pop(("correlated", "spacing"), None)  # The coupled antennas take its place.
+    for (name, option), values in option_values.items():
         labels = OPTIONS if is_built_in(record, key, name) else {}
         label, unit = labels.get((name, option), (latex(f"{option} of {name}"), ""))
         yield label, quantity(values, unit)

@@ -39,10 +39,10 @@ def about_links(record: Record) -> Iterator[str]:
     """Say where the system's further links come from."""
     facts = record.get("system_facts", {})
     (about,) = record.get("methods", {}).get("system", {"": {}}).values()
-    drawn, given = facts.get("drawn_links"), facts.get("given_links")
-    if given:
-        yield f"That set also has {_names(given)}."
-    if about.get("draws") and not given:
+    drawn, file_links = facts.get("drawn_links"), facts.get("given_links")
+    if file_links:
+        yield f"That set also has {_names(file_links)}."
+    if about.get("draws") and not file_links:
         yield about["draws"]
     elif drawn:
         yield f"The system draws {_names(drawn)} itself."

@@ -71,12 +71,14 @@ def marks(rates: dict[str, pd.Series], trials: int, measure: Measure = PLAIN) ->
     Only a solver with a feasible result on every draw is marked, and none is if one without beats
     the leader on the draws that it has, or if the leader has nobody to be compared with.
     """
-    complete = [name for name, own in rates.items() if len(own) == trials]
+    complete = [name for name, scores in rates.items() if len(scores) == trials]
     if not complete or trials < 2:
         return {}
     leader = max(complete, key=lambda name: measure.sign * rates[name].mean())
-    rivals = {name: own for name, own in rates.items() if name != leader and len(own) > 1}
-    verdicts = {name: compare(rates[leader], own, measure).verdict for name, own in rivals.items()}
+    rivals = {name: scores for name, scores in rates.items() if name != leader and len(scores) > 1}
+    verdicts = {
+        name: compare(rates[leader], scores, measure).verdict for name, scores in rivals.items()
+    }
     if not verdicts or "worse" in verdicts.values():
         return {}
     words = {"tie": "tied", "too few draws": "undecided"}
@@ -100,12 +102,12 @@ def contests(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], dict[str, Ro
         raise ValueError("these rows come from several runs; make a table of each")
     columns = {name: plain[name].to_numpy() for name in plain if name != "history"}
     groups = sorted(plain.groupby([*contest, "solver"]).indices.items(), key=lambda g: g[1][0])
-    found: dict[tuple[Any, ...], dict[str, Array]] = {}
+    places_by_contest: dict[tuple[Any, ...], dict[str, Array]] = {}
     for (*key, solver), places in groups:
-        found.setdefault(tuple(key), {})[solver] = places
-    firsts = [next(iter(solvers.values()))[0] for solvers in found.values()]
+        places_by_contest.setdefault(tuple(key), {})[solver] = places
+    firsts = [next(iter(solvers.values()))[0] for solvers in places_by_contest.values()]
     for where, solvers in zip(
-        plain[names].iloc[firsts].to_dict("records"), found.values(), strict=True
+        plain[names].iloc[firsts].to_dict("records"), places_by_contest.values(), strict=True
     ):
         yield where, {name: _part(columns, places) for name, places in solvers.items()}
 
@@ -161,8 +163,8 @@ def _own_outage(rows: Rows, draws: int) -> dict[str, float]:
     return {"own_outage": share, "unscored": draws - scored}
 
 
-def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str, Any]:
-    rows = _part(every, ~every["outage"] | (every["status"] == "unsupported"))
+def _summary(all_rows: Rows, measure: Measure, trials: int, mark: str) -> dict[str, Any]:
+    rows = _part(all_rows, ~all_rows["outage"] | (all_rows["status"] == "unsupported"))
     ok, unfit = (_part(rows, rows["status"] == status) for status in STATUSES[:2])
     counts, values = Counter(rows["status"].tolist()), ok[measure.column]
     mean, half, failing = (
@@ -183,8 +185,8 @@ def _summary(every: Rows, measure: Measure, trials: int, mark: str) -> dict[str,
         "sum_rate_ci95": half_width(ok["sum_rate"]),
         "mark": mark,
         "runtime_s": _of(np.median, (ok if len(values) else unfit)["runtime_s"]),
-        "runtime_source": every["runtime_source"][0],
-        "violation": _of(np.max, every["violation"]),
+        "runtime_source": all_rows["runtime_source"][0],
+        "violation": _of(np.max, all_rows["violation"]),
         "gap_to_bound": 1 - mean / bound if bound else np.nan,
         "infeasible_sum_rate": _of(np.mean, unfit["sum_rate"]),
         "trials": trials,
@@ -222,7 +224,9 @@ def paired(frame: pd.DataFrame) -> pd.DataFrame:
         for a, b in itertools.combinations(ranked, 2):
             outcome = compare(rates[a], rates[b], measure)._asdict()
             if measure.is_db:
-                first, second = (own.to_numpy() for own in rates[a].align(rates[b], join="inner"))
+                first, second = (
+                    scores.to_numpy() for scores in rates[a].align(rates[b], join="inner")
+                )
                 ratio, half = log_ratio(first, second, measure.looks)
                 outcome |= {"difference_db": DECIBELS * ratio, "ci95_db": DECIBELS * half}
             lines.append({**where, "solver": a, "against": b, **outcome})
@@ -235,10 +239,10 @@ def undecided(frame: pd.DataFrame) -> int:
     Without a solver of the user's, all count.
     """
     measure, baseline = measure_of(record_of(frame)), baseline_of(frame)
-    own, count = set(users_solvers(frame)) - {baseline}, 0
+    user_labels, count = set(users_solvers(frame)) - {baseline}, 0
     for _, solvers in contests(frame):
         rates = _feasible_rates(solvers, measure.column)
-        for name in (rates.keys() & own if own else rates.keys()) - {baseline}:
+        for name in (rates.keys() & user_labels if user_labels else rates.keys()) - {baseline}:
             if baseline in rates:
                 outcome = compare(rates[name], rates[baseline], measure)
                 count += outcome.draws > 0 and outcome.verdict == "too few draws"

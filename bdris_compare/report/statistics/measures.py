@@ -79,16 +79,18 @@ def decibels(ratios: Any) -> Any:
 
 def measure_of(record: Mapping[str, Any]) -> Measure:
     study = record["study"]
-    told = record.get("objective") or particulars(objective_of(study.get("objective", "sum-rate")))
-    weighted = told["weighted"] and study.get("weights") != [1]
+    objective = record.get("objective") or particulars(
+        objective_of(study.get("objective", "sum-rate"))
+    )
+    weighted = objective["weighted"] and study.get("weights") != [1]
     return Measure(
-        objective=told["name"],
-        column=told["column"],
-        name=f"weighted {told['words']}" if weighted else told["words"],
-        unit=told["decibels"] or told["unit"],
-        is_db=bool(told["decibels"]),
-        sign=1 if told["maximise"] else -1,
-        bounded=told["bounded"],
-        constrained=told["constrained"],
+        objective=objective["name"],
+        column=objective["column"],
+        name=f"weighted {objective['words']}" if weighted else objective["words"],
+        unit=objective["decibels"] or objective["unit"],
+        is_db=bool(objective["decibels"]),
+        sign=1 if objective["maximise"] else -1,
+        bounded=objective["bounded"],
+        constrained=objective["constrained"],
         looks=len(trial_counts(study["max_trials"])) if "max_trials" in study else 1,
     )

@@ -26,17 +26,17 @@ def complexity_table(frame: pd.DataFrame) -> Table:
     for key, rows in timed.groupby([*others, "mode", "architecture"], sort=False):
         *values, mode, architecture = key
         block: Block = []
-        for solver, own in rows.groupby("solver", sort=False):
-            largest = own[own["cells"] == own["cells"].max()]
+        for solver, solver_rows in rows.groupby("solver", sort=False):
+            largest = solver_rows[solver_rows["cells"] == solver_rows["cells"].max()]
             cells = int(largest["cells"].iloc[0])
             case = case_of_blocks(cells, int(largest["block_size"].iloc[0]))
-            reported = "†" if (own["runtime_source"] == "self-reported").any() else ""
+            reported = "†" if (solver_rows["runtime_source"] == "self-reported").any() else ""
             block.append(
                 [
                     "" if block else f"{mode} {architecture}",
                     solver,
                     SURFACE_STEP[architecture],
-                    with_interval(*runtime_exponent(own), "z.2f"),
+                    with_interval(*runtime_exponent(solver_rows), "z.2f"),
                     str(cells),
                     duration(largest["runtime_s"].median()) + reported,
                     f"{case.nonzero_entries(cells):,}",

@@ -184,15 +184,18 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     blank = (means := MeanCells(measure, rows)).blank
     for row, swept in with_settings(rows, sweep):
         key = settings({key: swept[key] for key in others}), f"{row.mode} {row.architecture}"
-        own = lines.setdefault(key, {}).setdefault(row.solver, {})
-        own[swept[across]] = _cell(means, row, gap and measure.bounded)
+        solver_cells = lines.setdefault(key, {}).setdefault(row.solver, {})
+        solver_cells[swept[across]] = _cell(means, row, gap and measure.bounded)
         if has_outage:
             outages = lines[key].setdefault(f"{row.solver} (outage)", {})
             outages[swept[across]] = outage_cell(row) + blank
     values = list(rows[across].drop_duplicates())
     names = {v: f"{v:g}" if isinstance(v, float) else str(v).lower() for v in values}
     texts = [
-        cell for solvers in lines.values() for own in solvers.values() for cell in own.values()
+        cell
+        for solvers in lines.values()
+        for solver_cells in solvers.values()
+        for cell in solver_cells.values()
     ]
     widest = max(map(len, [*texts, *(name + blank for name in names.values())]))
     per_line = min(len(values), max(1, (WIDTH - LABELS_WIDTH) // (widest + 2)))
@@ -206,8 +209,8 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
                 heading = (f"{heading}, continued" if heading else "continued") + " " * start
             headers[heading] = ["case", "solver", *(names[v] + blank for v in shown), *padding]
             block = sections.setdefault(heading, [[]])[0]
-            for index, (solver, own) in enumerate(solvers.items()):
-                cells = [own.get(value, f"-{blank}") for value in shown]
+            for index, (solver, solver_cells) in enumerate(solvers.items()):
+                cells = [solver_cells.get(value, f"-{blank}") for value in shown]
                 block.append(["" if index else case, solver, *cells, *padding])
     notes = [marks_note(record, rows), *(gap_notes(frame) if gap else []), *flag_notes(rows)]
     notes += outage_notes(rows) if has_outage else []

@@ -49,13 +49,13 @@ def leaders_sentences(summary: pd.DataFrame, record: Mapping[str, Any]) -> list[
     for solver in (
         rows.groupby("solver", sort=False)["behind"].mean().sort_values(kind="stable").index
     ):
-        own = rows[rows["solver"] == solver]
+        contests = rows[rows["solver"] == solver]
         parts = []
-        if leads := own["leads"].sum():
+        if leads := contests["leads"].sum():
             parts.append(
-                f"has the best mean {measure_of(record).name} in {leads} of {len(own)} {noun}"
+                f"has the best mean {measure_of(record).name} in {leads} of {len(contests)} {noun}"
             )
-        if len(rest := own.loc[~own["leads"], "behind"]):
+        if len(rest := contests.loc[~contests["leads"], "behind"]):
             parts.append(f"is {span(rest)} behind the leader")
         sentences.append(f"{solver} {', and otherwise '.join(parts)}.")
     return sentences
@@ -70,24 +70,26 @@ def leaders_table(
     verdicts = {}
     for pair in pairs.itertuples():
         verdicts[pair.point, pair.mode, pair.architecture, pair.solver, pair.against] = pair.verdict
-    found = []
-    for contest, own in rows.groupby(CONTEST, sort=False):
-        first, second = own.iloc[0], own.iloc[1]
+    lead_rows = []
+    for contest, ranked in rows.groupby(CONTEST, sort=False):
+        first, second = ranked.iloc[0], ranked.iloc[1]
         lead = (first.score - second.score) / abs(second.score) if second.score else float("nan")
         verdict = VERDICTS.get(verdicts.get((*contest, first.solver, second.solver), ""), "")
         case = f"{first['mode']} {first.architecture}"
-        found.append((case, first.solver, second.solver, lead, verdict))
-    leads = pd.DataFrame(found, columns=["case", "leader", "second", "lead", "verdict"])
+        lead_rows.append((case, first.solver, second.solver, lead, verdict))
+    leads = pd.DataFrame(lead_rows, columns=["case", "leader", "second", "lead", "verdict"])
     swept, blocks = summary["point"].nunique() > 1, list[Block]()
     for case, points in leads.groupby("case", sort=False):
         blocks.append([])
-        for leader, own in points.groupby("leader", sort=False):
-            close = own[own["lead"].notna()]
+        for leader, led_points in points.groupby("leader", sort=False):
+            close = led_points[led_points["lead"].notna()]
             counts = close["verdict"].value_counts().items()
             blocks[-1].append(
                 [
                     "" if blocks[-1] else case,
-                    Strong(f"{leader} ({len(own)} of {len(points)} points)" if swept else leader),
+                    Strong(
+                        f"{leader} ({len(led_points)} of {len(points)} points)" if swept else leader
+                    ),
                     span(close["lead"]) if len(close) else "-",
                     listing(close["second"].unique()) or "-",
                     ", ".join(f"{words} at {n}" if swept else words for words, n in counts),
@@ -127,22 +129,24 @@ class Standing(NamedTuple):
 
 
 def standings(frame: pd.DataFrame, summary: pd.DataFrame, pairs: pd.DataFrame) -> list[Standing]:
-    record, own = record_of(frame), users_solvers(frame)
-    found = {(p.point, p.mode, p.architecture, p.solver, p.against): p for p in pairs.itertuples()}
-    duels: dict[str, list[Duel]] = {solver: [] for solver in own}
+    record, user_labels = record_of(frame), users_solvers(frame)
+    pair_rows = {
+        (p.point, p.mode, p.architecture, p.solver, p.against): p for p in pairs.itertuples()
+    }
+    duels: dict[str, list[Duel]] = {solver: [] for solver in user_labels}
     sign = measure_of(record).sign
-    for contest, rows in summary.groupby(CONTEST, sort=False) if own else ():
+    for contest, rows in summary.groupby(CONTEST, sort=False) if user_labels else ():
         entered = [row for row in rows.itertuples() if row.trials > row.unsupported]
-        for row in (row for row in entered if row.solver in own):
+        for row in (row for row in entered if row.solver in user_labels):
             rivals = [other for other in entered if other.ok and other.solver != row.solver]
             if rivals:
-                each = [_duel(row, rival, contest, found, sign) for rival in rivals]
-                duels[row.solver].append(_hardest(each, rivals, sign))
+                contest_duels = [_duel(row, rival, contest, pair_rows, sign) for rival in rivals]
+                duels[row.solver].append(_hardest(contest_duels, rivals, sign))
     noun = "cases and points" if record["study"]["sweep"] else "cases"
     trials = record["study"]["trials"]
     return [
-        Standing(name, _sentences(name, each, noun, trials), _table(each))
-        for name, each in duels.items()
+        Standing(name, _sentences(name, solver_duels, noun, trials), _table(solver_duels))
+        for name, solver_duels in duels.items()
     ]
 
 
@@ -208,17 +212,17 @@ def _table(duels: list[Duel]) -> Table | None:
     for duel in duels:
         cases.setdefault(duel.case, []).append(duel)
     block: Block = []
-    for case, own in cases.items():
-        counts = Counter(duel.outcome.removeprefix("is ") for duel in own).most_common()
-        outcome = ", ".join(f"{word} {n}" if len(own) > 1 else word for word, n in counts)
-        rivals = listing(dict.fromkeys(duel.rival for duel in own))
+    for case, case_duels in cases.items():
+        counts = Counter(duel.outcome.removeprefix("is ") for duel in case_duels).most_common()
+        outcome = ", ".join(f"{word} {n}" if len(case_duels) > 1 else word for word, n in counts)
+        rivals = listing(dict.fromkeys(duel.rival for duel in case_duels))
         block.append(
             [
                 case,
                 Strong(outcome) if "wins" in outcome else outcome,
                 rivals,
-                _leads(own),
-                _times(own),
+                _leads(case_duels),
+                _times(case_duels),
             ]
         )
     caption = "Verdicts are paired, and counted over a sweep's points. Time is a ratio of medians."
