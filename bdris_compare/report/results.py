@@ -1,7 +1,7 @@
 """What a frame of results says of itself: its record, its solvers and its outages."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,9 +10,8 @@ from ..compatibility import FIRST_SOLVERS
 from ..experiment.settings.scenario import CATALOGUES
 from ..model.errors import InputError, counted, listing
 from ..model.options import labelled
+from .record import Environment, Record
 from .statistics.measures import measure_of
-
-Environment = Mapping[str, Any]
 
 BYSTANDERS = ("bdris-compare", "pandas", "distributed")
 """These change no solve, or are covered by the digest of the code."""
@@ -157,7 +156,7 @@ def users_of(rows: pd.DataFrame) -> pd.Series:
     return front + rows["transmissive_users"].where(rows["mode"] != "reflective", 0)
 
 
-def unused_in(record: Mapping[str, Any]) -> set[str]:
+def unused_in(record: Record) -> set[str]:
     """Return the keys whose values would misdescribe the run, since they had no effect on it."""
     unused = set(record.get("unused", ()))
     is_set = record.get("direct_link_drawn", record["study"].get("direct_link"))

@@ -8,10 +8,10 @@ import hashlib
 import json
 import time
 from collections.abc import Iterable
-from typing import Any
 
 from ..execution.job import Row
 from ..model.cache import CachedFiles
+from ..report.record import Environment
 from .store import Store
 
 FORMAT, MOST_BYTES = 1, 100 * 2**20
@@ -20,7 +20,7 @@ FORMAT, MOST_BYTES = 1, 100 * 2**20
 class RowCache:
     """`environment` is all that a result or a runtime may depend on, besides the series' key."""
 
-    def __init__(self, environment: dict[str, Any]) -> None:
+    def __init__(self, environment: Environment) -> None:
         self.files, self.environment = CachedFiles("rows", ".rows"), environment
         self.known: dict[str, dict[str, Row]] = {}
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import filelock
 import pandas as pd
@@ -19,6 +18,7 @@ from ..files.disk.paths import base_name, checksum, user_path
 from ..messages import tell, terminal
 from ..model.errors import InputError
 from ..report.escaping import csv_text
+from ..report.record import Settings
 from .store import STORE_NAME, Contents, Store, open_store, require_readable
 
 CSV, RECORD, TRACEBACKS, REPORT = "results.csv", "run.json", "tracebacks.txt", "report"
@@ -190,7 +190,7 @@ def reading(folder: Path, run: int | None) -> Iterator[tuple[Store, int]]:
         yield store, runs[-1] if run is None else run
 
 
-def kept_in(folder: Path | None) -> list[dict[str, Any]]:
+def kept_in(folder: Path | None) -> list[dict[str, Settings]]:
     """What each run of the folder says of the draws that it kept, the latest first."""
     if folder is None or not (folder / STORE_NAME).is_file():
         return []

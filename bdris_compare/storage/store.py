@@ -14,6 +14,7 @@ import pandas as pd
 from ..execution.job import FAILURES, Row
 from ..files.disk.paths import require_known_format
 from ..model.errors import InputError, listing
+from ..report.record import Environment, Record, Settings
 from .columns import ADDED_COLUMNS, COLUMNS, FIRST_COLUMNS, OF_RUN, columns_in, read_frame
 
 STORE_FORMAT = 5
@@ -86,8 +87,8 @@ class Contents(NamedTuple):
     """A run: its record, each series' key and columns, and the key of each case's bounds."""
 
     record: dict[str, Any]
-    series: list[tuple[str, dict[str, Any]]]
-    bounds: list[tuple[int, Any, Any, str]]
+    series: list[tuple[str, Settings]]
+    bounds: list[tuple[int, str, str, str]]
 
 
 class Store:
@@ -95,7 +96,7 @@ class Store:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.db = connection
-        self._waiting: list[tuple[Any, ...]] = []
+        self._waiting: list[tuple[str | float | bytes | None, ...]] = []
         self._due = 0.0
 
     def runs(self) -> list[int]:
@@ -132,14 +133,14 @@ class Store:
         if version > self.db.execute("PRAGMA user_version").fetchone()[0]:
             self.db.execute(f"PRAGMA user_version = {version}")
 
-    def amend(self, run: int, environment: dict[str, Any]) -> None:
+    def amend(self, run: int, environment: Environment) -> None:
         """Add what is known of a run's machines only once it is under way."""
         record = self.record(run)
         record["environment"] |= environment
         with self.db:
             self.db.execute("UPDATE runs SET record = ? WHERE id = ?", (json.dumps(record), run))
 
-    def suppliers(self, keys: Iterable[str]) -> list[dict[str, Any]]:
+    def suppliers(self, keys: Iterable[str]) -> list[Record]:
         """The records of the runs that solved these series, under any limits."""
         query = f"SELECT DISTINCT run FROM solves WHERE key BETWEEN ? AND ? AND {REUSABLE}"
         runs = {run for key in keys for (run,) in self.db.execute(query, _siblings(key))}

@@ -5,7 +5,7 @@ import gc
 import io
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,6 +14,15 @@ from ..messages import output_to_stderr, tell, terminal
 from ..model.errors import InputError, Unsettled
 from ..processes import COLLECT_AFTER, import_seaborn_quickly
 from . import flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..experiment.settings.studyfile import StudyFile
+    from ..harness.runner import Cache
+
+FlagValue = str | int | bool | tuple[str, ...] | None
+"""The value of a flag, as click passes it."""
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 
@@ -33,7 +42,7 @@ commands.command_class = flags.Command
 @commands.command()
 @flags.solving
 @flags.fresh
-def table(fresh: bool, **options: Any) -> int:
+def table(fresh: bool, **options: FlagValue) -> int:
     """Print the comparison table; by default for the paper's set-up."""
     return _run("default", options, cache="fresh" if fresh else "reuse")
 
@@ -41,7 +50,7 @@ def table(fresh: bool, **options: Any) -> int:
 @commands.command()
 @click.argument("study", default="default")
 @flags.solving
-def run(study: str, **options: Any) -> int:
+def run(study: str, **options: FlagValue) -> int:
     """Run a study, and write its report.
 
     STUDY is a bundled name, a TOML file or the run.json of an earlier run. Flags override it.
@@ -54,7 +63,7 @@ def run(study: str, **options: Any) -> int:
 @click.argument("solutions", nargs=-1, required=True)
 @flags.study
 @flags.solving
-def score(study: str, **options: Any) -> int:
+def score(study: str, **options: FlagValue) -> int:
     """Score another program's solutions beside the solvers.
 
     Pass the file that `export` wrote as --channels; it carries the settings.
@@ -62,7 +71,9 @@ def score(study: str, **options: Any) -> int:
     return _run(study, options)
 
 
-def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: Any = None) -> int:
+def _run(
+    name: str, options: dict[str, Any], with_report: bool = False, cache: "Cache" = None
+) -> int:
     from ..execution.job import FAILURES
     from ..experiment.settings.studyfile import read_study
     from ..harness.preparation import make_plan, workers_for
@@ -77,7 +88,7 @@ def _run(name: str, options: dict[str, Any], with_report: bool = False, cache: A
     if source.members and style in ("csv", "json"):
         raise InputError(f"{name} is several studies; use report --format {style} on each folder")
 
-    def within(place: str | Path | None, member: Any) -> Any:
+    def within(place: str | Path | None, member: "StudyFile") -> Any:
         return place and Path(place, member.name if source.members else "")
 
     plans = [make_plan(member, options, within(out, member), as_flags=True) for member in members]
@@ -108,7 +119,7 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     return present | {"sweep": from_flags(present["sweep"])} if "sweep" in present else present
 
 
-def _show(frame: Any, style: str, gap: bool, several: bool) -> None:
+def _show(frame: "pd.DataFrame", style: str, gap: bool, several: bool) -> None:
     from ..report.notes.remarks import gap_notes, rate_notes, remarks, wants_gap
     from ..report.results import with_variants
     from ..report.tables.summary import format_table
@@ -231,7 +242,7 @@ def check(
 @flags.plugin
 @flags.problems
 @flags.interpreters
-def export(file: Path, study: str, **options: Any) -> None:
+def export(file: Path, study: str, **options: FlagValue) -> None:
     """Write a study's draws and settings to FILE, a .mat or .npz."""
     from ..experiment.settings.studyfile import read_study
     from ..harness import exchange

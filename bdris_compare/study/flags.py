@@ -9,7 +9,10 @@ from ..experiment.settings.scenario import SCENARIO
 from ..experiment.settings.setting import SECTIONS
 from ..experiment.settings.study import DEFAULTS, SETTINGS
 
-Decorator = Callable[[Any], Any]
+Callback = Callable[..., int | None]
+"""The function of a command. It may return the exit status."""
+
+Decorator = Callable[[Callback], Callback]
 
 
 class Flag(click.Option):
@@ -33,7 +36,7 @@ class Command(click.Command):
 
 
 def _flags(*options: Decorator) -> Decorator:
-    def decorate(command: Any) -> Any:
+    def decorate(command: Callback) -> Callback:
         for option in reversed(options):
             command = option(command)
         return command

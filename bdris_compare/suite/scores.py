@@ -1,19 +1,40 @@
 """From the rows of the tracks to each solver's score."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ..report.statistics.measures import measure_of
-from .tracks import REFERENCE, TRACKS
+from .tracks import REFERENCE, TRACKS, DrawValues, Known, Results
 
 BEATEN = 1e-4
 """By this share a value must pass the best known one, to be more than a tolerance's worth."""
 
-Results = dict[str, dict[str, dict[str, Any]]]
-"""Of one solver, by track and case: each draw's value or None; its and the reference's seconds."""
+
+class TrackScore(TypedDict):
+    score: float
+    cases: int
+
+
+class BeatenValue(TypedDict):
+    """A problem in which a solver passes the best known value, `by` a share of it."""
+
+    track: str
+    case: str
+    trial: int
+    by: float
+
+
+class Score(TypedDict):
+    """`score`, `cases` and `time_ratio` cover only the core tracks."""
+
+    score: float | None
+    cases: int
+    time_ratio: float | None
+    tracks: dict[str, TrackScore]
+    beaten: list[BeatenValue]
 
 
 def results_of(frames: Mapping[str, pd.DataFrame]) -> dict[str, Results]:
@@ -52,9 +73,11 @@ def case_score(values: list[float | None], best: list[float], minimised: bool) -
     return float(100 * np.nansum(reached) / top.sum())
 
 
-def score_of(results: Results, best: Mapping[str, Any]) -> dict[str, Any]:
+def score_of(results: Results, best: DrawValues) -> Score:
     """The mean over the core cases, their count, the time, and the same for each track."""
-    tracks, core, seconds, beaten = {}, [], np.zeros(2), []
+    tracks: dict[str, TrackScore] = {}
+    beaten: list[BeatenValue] = []
+    core, seconds = [], np.zeros(2)
     for track, cases in results.items():
         minimised, scores = is_minimised(track), []
         for case, result in cases.items():
@@ -77,7 +100,7 @@ def score_of(results: Results, best: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def certified_gap(track: str, known: Mapping[str, Any]) -> float | None:
+def certified_gap(track: str, known: Known) -> float | None:
     """How far the best known values may at most lie below the optimum, as a mean of the cases."""
     bounds, best = known["bound"].get(track, {}), known["best"][track]
     gaps = [1 - sum(best[case]) / sum(bounds[case]) for case in bounds]

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from ..report.escaping import csv_text
 from ..report.notes.remarks import remarks
 from ..report.tables.formats import Table
 from ..report.tables.summary import RENDERERS
-from .scores import certified_gap, results_of, score_of
+from .scores import Score, certified_gap, results_of, score_of
 from .tracks import DRAWS, REFERENCE, TRACKS, VERSION, known
 
 SUITE_FORMAT = 1
@@ -23,16 +23,35 @@ PUBLIC = (
 )
 
 
-def scoreboard(frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+class SolverScore(Score):
+    """`shipped` is true if the results came with the suite, and the solver did not run here."""
+
+    shipped: bool
+
+
+class Scoreboard(TypedDict):
+    """The document of --format json."""
+
+    format_version: int
+    suite: int
+    revision: int
+    core_cases: int
+    scores: dict[str, SolverScore]
+    certified_gaps: dict[str, float | None]
+    notes: list[str]
+
+
+def scoreboard(frames: Mapping[str, pd.DataFrame]) -> Scoreboard:
     """The document of --format json."""
     data, here = known(), results_of(frames)
     scores = {
-        name: score_of(results, data["best"]) | {"shipped": False} for name, results in here.items()
+        name: SolverScore(**score_of(results, data["best"]), shipped=False)
+        for name, results in here.items()
     }
     for name, results in data["solvers"].items():
         chosen = {track: cases for track, cases in results.items() if track in frames}
         if name not in scores and chosen:
-            scores[name] = score_of(chosen, data["best"]) | {"shipped": True}
+            scores[name] = SolverScore(**score_of(chosen, data["best"]), shipped=True)
     return {
         "format_version": SUITE_FORMAT,
         "suite": VERSION,
@@ -44,7 +63,7 @@ def scoreboard(frames: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     }
 
 
-def _notes(frames: Mapping[str, pd.DataFrame], scores: Mapping[str, Any]) -> list[str]:
+def _notes(frames: Mapping[str, pd.DataFrame], scores: Mapping[str, SolverScore]) -> list[str]:
     notes = []
     for name, score in scores.items():
         if score["beaten"] and not score["shipped"]:
@@ -71,7 +90,7 @@ def _notes(frames: Mapping[str, pd.DataFrame], scores: Mapping[str, Any]) -> lis
     return [*notes, *remarks(rows, of_means=False), PUBLIC]
 
 
-def format_scores(board: Mapping[str, Any], style: str) -> str:
+def format_scores(board: Scoreboard, style: str) -> str:
     if style == "json":
         return json.dumps(board, indent=2) + "\n"
     if style == "csv":
@@ -85,7 +104,7 @@ def format_scores(board: Mapping[str, Any], style: str) -> str:
     return "\n".join(RENDERERS[style](table) for table in (_by_solver(board), _by_track(board)))
 
 
-def _by_solver(board: Mapping[str, Any]) -> Table:
+def _by_solver(board: Scoreboard) -> Table:
     rows = []
     for name, solver in board["scores"].items():
         weak = sorted(
@@ -118,7 +137,7 @@ def _ratio(ratio: float | None) -> str:
     return "-" if ratio is None else f"{ratio:.2g}×" if ratio < 99 else f"{ratio:,.0f}×"
 
 
-def _by_track(board: Mapping[str, Any]) -> Table:
+def _by_track(board: Scoreboard) -> Table:
     here = {
         name: score["tracks"] for name, score in board["scores"].items() if not score["shipped"]
     }

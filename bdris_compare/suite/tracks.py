@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ..messages import output_to_stderr, tell
 from ..model.errors import InputError, listing
 from ..model.solver import solvers
 from ..plugins.files import Plugin
+from ..report.record import Settings, SettingValue
 
 VERSION, DRAWS = 1, 10
 REFERENCE = "joint-lbfgs"
@@ -27,16 +28,43 @@ DRAWS_FILE, KNOWN_FILE = (
     Path(__file__).with_name(name) for name in ("draws-1.npz", "known-1.json")
 )
 
+Overrides = Mapping[str, Any]
+"""The settings that a user has passed, by their keys. They are not yet checked."""
+
+
+class CaseResult(TypedDict):
+    """The value of each draw or None, and the seconds of the solver and of the reference."""
+
+    values: list[float | None]
+    seconds: list[float]
+
+
+Results = dict[str, dict[str, CaseResult]]
+"""The results of one solver, by track and case."""
+
+DrawValues = dict[str, dict[str, list[float]]]
+"""A value for each draw, by track and case."""
+
+
+class Known(TypedDict):
+    """The best known values, their bounds, and the results of the shipped solvers."""
+
+    format_version: int
+    revision: int
+    best: DrawValues
+    bound: DrawValues
+    solvers: dict[str, Results]
+
 
 class Track(NamedTuple):
     """`settings` are its changes to the paper's set-up."""
 
     is_core: bool
     seed: int
-    settings: dict[str, Any]
+    settings: dict[str, SettingValue]
 
 
-CIRCUIT = {"modes": ["reflective"], "reciprocal": True}
+CIRCUIT: dict[str, SettingValue] = {"modes": ["reflective"], "reciprocal": True}
 TRACKS = {
     "rayleigh": Track(True, 9101, {}),
     "rician": Track(True, 9102, {"fading": "rician"}),
@@ -64,12 +92,12 @@ def shipped_draws(name: str) -> ChannelFile:
     return ChannelFile(links, "")
 
 
-def known() -> dict[str, Any]:
+def known() -> Known:
     """`revision`; by track and case, each draw's `best` and `bound`; and the `solvers`' results."""
-    return dict(json.loads(KNOWN_FILE.read_text(encoding="utf-8")))
+    return json.loads(KNOWN_FILE.read_text(encoding="utf-8"))
 
 
-def plan_of(name: str, flags: Mapping[str, Any]) -> Plan:
+def plan_of(name: str, flags: Overrides) -> Plan:
     """The scenario stays, so that a solver which learns is trained on other draws of it."""
     track = TRACKS[name]
     settings = {"title": f"Suite {VERSION}: {name}", "seed": track.seed, "trials": DRAWS}
@@ -86,7 +114,7 @@ def plan_of(name: str, flags: Mapping[str, Any]) -> Plan:
 
 def run_suite(
     tracks: Sequence[str],
-    flags: Mapping[str, Any],
+    flags: Overrides,
     out: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -106,7 +134,7 @@ def run_suite(
     return frames
 
 
-def _competitors(flags: Mapping[str, Any]) -> list[Any]:
+def _competitors(flags: Overrides) -> list[Settings]:
     """Those that are named, or else the user's; and the one that times are set against."""
     if flags.get("solvers") is not None:
         named = solver_list(flags["solvers"])
@@ -116,5 +144,5 @@ def _competitors(flags: Mapping[str, Any]) -> list[Any]:
                 entry for path in flags.get("plugins", ()) for entry in Plugin.read(path).load()
             ]
         named = solver_list([entry.name for entry in loaded if entry.catalogue is solvers])
-    plain = {"name": REFERENCE, "options": {}}
+    plain: Settings = {"name": REFERENCE, "options": {}}
     return named if plain in named else [*named, plain]

@@ -3,10 +3,11 @@
 import re
 import statistics
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -40,11 +41,11 @@ class Canvas:
 
     def draw(
         self,
-        axes: Any,
+        axes: Axes,
         bands: Mapping[str, Band],
         styles: Mapping[str, Style],
         intervals: str = "band",
-        **line: Any,
+        **line: str,
     ) -> None:
         """A curve for each label, with its `intervals` as a "band" or as "bars".
 
@@ -86,14 +87,14 @@ class Canvas:
         axes.set(xlabel="", ylabel="")
         if intervals == "band":  # The markers are staggered, so that equal curves both show.
             for place, curve in enumerate(axes.lines):
-                every = max(1, len(curve.get_xdata()) // 8)
+                every = max(1, np.size(curve.get_xdata()) // 8)
                 curve.set_markevery((place % every, every))
         for band in bands.values():
             self._drawn.append(band)
             if band.draws is not None and (lacking := band.draws < self.trials).any():
                 axes.plot(band.x[lacking], band.y[lacking], zorder=3, **PARTIAL_LOOK)
 
-    def fit_scale_to_means(self, axes: Any) -> None:
+    def fit_scale_to_means(self, axes: Axes) -> None:
         """A logarithmic axis for means such as error rates, which a linear one would show as 0."""
         means = np.array([mean for band in self._drawn for mean in band.y])
         positive = means[means > 0]
@@ -114,7 +115,7 @@ class Canvas:
         return Drawing(" ".join([caption, *self.remarks]), self.figure, numbers)
 
 
-def _legend_below(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
+def _legend_below(figure: Figure, entries: Mapping[str, Style]) -> None:
     """A legend under the axes, where it covers nothing. The figure grows to hold it."""
     handles = [Line2D([], [], **style) for style in entries.values()]
     for columns in range(min(3, len(handles)), 0, -1):

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ..escaping import figure_text
 from ..notes.description import axis_label, setting, settings
 from ..notes.remarks import gap_notes
+from ..record import Settings, SettingValue
 from ..statistics.comparisons import runtime_exponent
 from ..statistics.measures import Measure
 from .bands import Band, mean_band, numbers_of, runtime_band
 from .canvas import Canvas, Drawing
-from .style import BOUND, BOUND_LOOK, look, looks
+from .style import BOUND, BOUND_LOOK, Style, look, looks
 
 MAX_CURVES = 9
 Curve = Callable[[pd.DataFrame, str], Band]
@@ -36,9 +38,7 @@ def cases_in(rows: pd.DataFrame) -> list[tuple[str, str]]:
     return list(rows[["mode", "architecture"]].drop_duplicates().itertuples(index=False, name=None))
 
 
-def panels(
-    rows: pd.DataFrame, keys: list[str]
-) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
+def panels(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, Settings, pd.DataFrame]]:
     """Rows split by the values of `keys`, each part with a suffix for its file's name."""
     if rows.empty:
         return
@@ -96,13 +96,13 @@ class Chart:
                 self.name + suffix, self.kind, part, partial(self.drawn, where, part, varying)
             )
 
-    def drawn(self, where: dict[str, Any], rows: pd.DataFrame, varying: list[str]) -> Drawing:
+    def drawn(self, where: Settings, rows: pd.DataFrame, varying: list[str]) -> Drawing:
         curves = {
             (_word(varying[0], key[0]), ", ".join(map(_word, varying[1:], key[1:]))): curve_rows
             for key, curve_rows in rows.groupby(varying, sort=False)
         }
         canvas, labels = Canvas(rows["trials"].max()), [", ".join(filter(None, k)) for k in curves]
-        axes: Any = canvas.figure.add_subplot()
+        axes = canvas.figure.add_subplot()
         symbols = self.symbols if varying[0] == "solver" else {}
         styles = dict(zip(labels, looks(list(curves), symbols), strict=True))
         bands = dict(zip(labels, map(self._band, curves.values()), strict=True))
@@ -118,7 +118,7 @@ class Chart:
             canvas.legend[BOUND] = BOUND_LOOK
             canvas.remarks += gap_notes(rows)[1:]
         if self.baseline:
-            style = look(self.symbols[self.baseline]) | {"marker": ""}
+            style: Style = look(self.symbols[self.baseline]) | {"marker": ""}
             axes.axhline(0, zorder=1.5, **style)
             canvas.legend[f"{self.baseline} (baseline)"] = style
             canvas.remarks += _magnify(axes, bands.values(), self.level or rows["baseline"].mean())
@@ -137,7 +137,7 @@ class Chart:
         return canvas.finished(f"{title}. {self.caption}", numbers_of(self.x, bands))
 
 
-def _magnify(axes: Any, bands: Iterable[Band], level: float) -> list[str]:
+def _magnify(axes: Axes, bands: Iterable[Band], level: float) -> list[str]:
     """Where one solver is far behind, keep the small differences of the others in sight."""
     sizes = [np.abs(band.y).max() for band in bands]
     if not max(sizes) > max(0.1 * abs(level), 10 * min(sizes)) > 0:
@@ -148,11 +148,11 @@ def _magnify(axes: Any, bands: Iterable[Band], level: float) -> list[str]:
     return [f"The axis is linear within ±{linear:g}, and logarithmic beyond."]
 
 
-def _word(key: str, value: Any) -> str:
+def _word(key: str, value: SettingValue) -> str:
     return setting(key, value) if key == "reciprocal" else str(value)
 
 
-def _scale(axes: Any, rows: pd.DataFrame, x: str, logarithmic: bool) -> None:
+def _scale(axes: Axes, rows: pd.DataFrame, x: str, logarithmic: bool) -> None:
     if logarithmic:
         axes.set_yscale("log")
     if x == "iteration":

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullLocator
@@ -10,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from ...model.cases import Architecture
 from ..escaping import figure_text
 from ..notes.description import settings
+from ..record import Settings
 from ..results import record_of
 from ..statistics.measures import Measure, measure_of
 from .bands import band_of, means_by
@@ -40,7 +40,7 @@ def component_plots(frame: pd.DataFrame) -> Iterator[Plot]:
 
 
 def _drawn(
-    rows: pd.DataFrame, where: dict[str, Any], shared: list[str], measure: Measure, trials: int
+    rows: pd.DataFrame, where: Settings, shared: list[str], measure: Measure, trials: int
 ) -> Drawing:
     scores = rows.assign(score=rows[measure.column])
     means = means_by([*shared, "architecture", "components"], scores, measure)
@@ -62,7 +62,7 @@ def _drawn(
             canvas.legend[settings(variant)] = key | {"dashes": DASHES[index]}
     apart = {key: value for key, value in where.items() if key != "solver"}
     title = ", ".join(
-        filter(None, [where["solver"], settings({"fading": rows["fading"].iloc[0], **apart})])
+        filter(None, [str(where["solver"]), settings({"fading": rows["fading"].iloc[0], **apart})])
     )
     axes.set(title=figure_text(title), ylabel=figure_text(measure.label, 42))
     axes.set(xscale="log", xlabel="Components of the circuit")

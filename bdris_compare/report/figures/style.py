@@ -27,7 +27,7 @@ _folders: list[tempfile.TemporaryDirectory[str]] = []
 
 
 @functools.cache
-def font_settings() -> dict[str, Any]:
+def font_settings() -> dict[str, str | list[str]]:
     from fontTools import subset, ttLib
 
     logging.getLogger("fontTools").setLevel(logging.ERROR)

@@ -1,10 +1,9 @@
 """Warning of stored runs that an earlier version may have got wrong. docs/upgrading.md has why."""
 
-from collections.abc import Mapping
-from typing import Any
+from ..record import Record, SettingValue
 
 
-def correction_warning(record: Mapping[str, Any]) -> list[str]:
+def correction_warning(record: Record) -> list[str]:
     version = record["environment"].get("packages", {}).get("bdris-compare", "")
     is_affected = {"0.3": _has_correlated_dipoles, "0.4": _has_a_corrected_system}
     release = ".".join(version.split(".")[:2])
@@ -16,16 +15,16 @@ def correction_warning(record: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _values(record: Mapping[str, Any], key: str) -> list[Any]:
+def _values(record: Record, key: str) -> list[SettingValue]:
     return list(record["study"]["sweep"].get(key, [record["study"].get(key)]))
 
 
-def _has_correlated_dipoles(record: Mapping[str, Any]) -> bool:
+def _has_correlated_dipoles(record: Record) -> bool:
     is_correlated = any(str(name).startswith("correlated") for name in _values(record, "fading"))
     return is_correlated and any(_values(record, "spacing"))
 
 
-def _has_a_corrected_system(record: Mapping[str, Any]) -> bool:
+def _has_a_corrected_system(record: Record) -> bool:
     """Only a user's system or objective has its code in the record."""
     system, objective = str(_values(record, "system")[0] or ""), record.get("objective", {})
     if "system" in record or (system and "code" in objective):

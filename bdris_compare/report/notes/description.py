@@ -1,8 +1,6 @@
 """Saying in words what a table averages."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +12,11 @@ from ...files.disk.paths import base_name
 from ...model.errors import counted, listing
 from ...model.options import choice_text, parse_choice
 from ..escaping import figure_text
+from ..record import Record, Settings, SettingValue
 from ..results import UNSET, record_of, unused_in
 
 
-def setting(key: str, value: Any) -> str:
+def setting(key: str, value: SettingValue | np.generic) -> str:
     """One value of a scenario, in words."""
     if key == "fading":
         known = {
@@ -25,7 +24,7 @@ def setting(key: str, value: Any) -> str:
             "rayleigh": "Rayleigh fading",
             "rician": "Rician fading",
         }
-        return known.get(value, f"{value} channels")
+        return known.get(str(value), f"{value} channels")
     about = SETTINGS.get(key, Setting())
     value = value.item() if isinstance(value, np.generic) else value
     if about.off and value in (UNSET, "", DEFAULTS[key]):
@@ -35,11 +34,11 @@ def setting(key: str, value: Any) -> str:
     return about.short.format(text) if about.short else f"{key}={text}"
 
 
-def settings(values: Mapping[str, Any]) -> str:
+def settings(values: Settings) -> str:
     return ", ".join(setting(key, value) for key, value in values.items())
 
 
-def scenario_text(record: Mapping[str, Any]) -> str:
+def scenario_text(record: Record) -> str:
     """The settings that all rows share."""
     study = record["study"]
     numbers = [key for key in SCENARIO if "{}" in SCENARIO[key].short]

@@ -1,13 +1,11 @@
 """Saying what is missing from a table, or doubtful in it."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from ...experiment.settings.trial_schedule import trial_counts
 from ...model.errors import counted, listing
 from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
+from ..record import Record
 from ..results import (
     PROBLEM,
     baseline_of,
@@ -171,7 +169,7 @@ def _about_tails(solver: str, rows: pd.DataFrame, measure: Measure) -> list[str]
     return [note]
 
 
-def _about_components(frame: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
+def _about_components(frame: pd.DataFrame, record: Record) -> list[str]:
     """See `Problem.components`. Older records do not say whether the objective reads it."""
     objective, study = record.get("objective", {}), record["study"]
     if not objective.get(
@@ -220,7 +218,7 @@ def _reasons(rows: pd.DataFrame) -> str:
     return f"{str(counts.index[0]).rstrip('.')}{more}"
 
 
-def has_users_objective(record: Mapping[str, Any]) -> bool:
+def has_users_objective(record: Record) -> bool:
     """Return whether the objective is a user's. The record has a digest of such a one's code."""
     return "code" in record.get("objective", {})
 
@@ -258,7 +256,7 @@ def gap_notes(frame: pd.DataFrame) -> list[str]:
     cases: dict[tuple[str, ...], list[str]] = {}
     scored = frame[frame["upper_bound"].notna()]
     for case, rows in scored.groupby(CASE, sort=False):
-        cases.setdefault(_ignored(rows, record["study"]), []).append(" ".join(case))
+        cases.setdefault(_ignored(rows, record), []).append(" ".join(case))
     for ignored, names in cases.items():
         if ignored:
             where = f"In {listing(names, 'and')}, the" if len(cases) > 1 else "The"
@@ -268,8 +266,9 @@ def gap_notes(frame: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _ignored(rows: pd.DataFrame, study: Mapping[str, Any]) -> tuple[str, ...]:
+def _ignored(rows: pd.DataFrame, record: Record) -> tuple[str, ...]:
     """Of one case, at any of its points."""
+    study = record["study"]
 
     def has(key: str) -> bool:
         return any(study["sweep"].get(key, [study.get(key)]))

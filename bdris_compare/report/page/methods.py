@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from importlib import resources
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
@@ -13,11 +13,11 @@ from ...model.errors import listing
 from ...model.solver import solvers as solver_catalogue
 from ...plugins.registry import discover
 from ..escaping import latex
+from ..record import Record, Settings, SettingValue
 from ..results import families, in_outage, record_of, unused_in, users_solvers
 from ..statistics.measures import measure_of
 from . import system_sentences
 from .parameters import (
-    Record,
     has_direct_link,
     in_latex,
     is_built_in,
@@ -61,6 +61,16 @@ PRECODERS = {
     "mrt": "maximum-ratio transmission",
 }
 LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "jax": "JAX"}
+
+
+class Description(TypedDict, total=False):
+    """What a record says of a solver, an objective, a channel model or a system."""
+
+    name: str
+    summary: str
+    sentence: str
+    bibtex: str
+    options: Settings
 
 
 def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
@@ -115,7 +125,7 @@ def _citation(bibtex: str) -> str:
     return rf"~\cite{{{','.join(keys)}}}" if (keys := entries_in(bibtex)) else ""
 
 
-def _named(label: str, about: Mapping[str, Any]) -> str:
+def _named(label: str, about: Description) -> str:
     """A user's class, with its sources and the first line of its docstring."""
     summary = latex(about.get("summary", "").rstrip("."))
     if re.match(r"[A-Z][a-z]* ", summary) and summary.split()[0] not in ("Rayleigh", "Rician"):
@@ -165,7 +175,7 @@ def _system(frame: pd.DataFrame, record: Record, table: str) -> Iterator[str]:
     yield from system_sentences.about_floors(record)
     for key, sentence in HARDWARE.items():
         # An error of 0 dB is a large one.
-        off: list[Any] = [None] if key == "csi_error_db" else [None, 0, []]
+        off: list[SettingValue] = [None] if key == "csi_error_db" else [None, 0, []]
         if any(value not in off for value in values_of(record, key)):
             yield sentence
             yield from system_sentences.about_estimation(record) if key == "csi_error_db" else ()
@@ -205,7 +215,7 @@ def _channels(record: Record) -> Iterator[str]:
             yield f"The {name} ranges from {low} to {high}{unit and f'~{unit}'}."
 
 
-def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]]:
+def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, Description]:
     """What is known of each that took part. A built-in one has its `sentence`."""
     discover()
     labels = families(frame[frame["status"] != "unsupported"])
@@ -223,7 +233,7 @@ def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, dict[str, Any]
     return descriptions
 
 
-def _options(record: Record, label: str, about: Mapping[str, Any]) -> dict[str, list[Any]]:
+def _options(record: Record, label: str, about: Description) -> dict[str, list[SettingValue]]:
     options = {key: [value] for key, value in about.get("options", {}).items()}
     for key, values in record.get("solver_sweep", {}).items():
         if (parts := key.rpartition("."))[0] in (label, about.get("name")):
@@ -231,7 +241,9 @@ def _options(record: Record, label: str, about: Mapping[str, Any]) -> dict[str, 
     return options
 
 
-def _solvers(frame: pd.DataFrame, record: Record, solvers: Mapping[str, Any]) -> Iterator[str]:
+def _solvers(
+    frame: pd.DataFrame, record: Record, solvers: Mapping[str, Description]
+) -> Iterator[str]:
     built_in = {label: about for label, about in solvers.items() if about.get("sentence")}
     if user_solvers := [
         _named(label, about) for label, about in solvers.items() if label not in built_in

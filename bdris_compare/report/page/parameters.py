@@ -6,7 +6,7 @@ new here appears under its own name.
 
 import inspect
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...experiment.settings.scenario import CATALOGUES, FADING_KEYS
@@ -16,9 +16,8 @@ from ...files.disk.paths import base_name
 from ...model.errors import listing
 from ...model.options import option_defaults, parse_choice
 from ..escaping import latex
+from ..record import Record, SettingValue
 from ..results import unused_in
-
-Record = Mapping[str, Any]
 
 IN_THE_TEXT = {*CATALOGUES, *keys_with("prose"), *keys_with("code")}
 
@@ -50,7 +49,9 @@ def has_direct_link(record: Record) -> set[bool]:
     return {False, True} if drawn is None else {drawn}
 
 
-def parameter_table(record: Record, solvers: Mapping[str, Mapping[str, Any]], label: str) -> str:
+def parameter_table(
+    record: Record, solvers: Mapping[str, Mapping[str, list[SettingValue]]], label: str
+) -> str:
     """`solvers` has the options of each. It needs no package."""
     rows = [*_settings(record), *(row for key in CATALOGUES for row in _options(record, key))]
     options = [
@@ -113,7 +114,7 @@ def _unused(record: Record) -> set[str]:
 def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
     """Every option of the objective, channel models or system, also where it has its default."""
     catalogue = CATALOGUES[key]
-    option_values: dict[tuple[str, str], list[Any]] = {}
+    option_values: dict[tuple[str, str], list[SettingValue]] = {}
     for name, options in (parse_choice(text) for text in values_of(record, key) if text):
         defaults = record.get("methods", {}).get(key, {}).get(name, {}).get("options")
         if defaults is None:  # An older record.
@@ -156,19 +157,19 @@ OPTIONS = {
 }
 
 
-def _listed(options: Mapping[str, list[Any]]) -> str:
+def _listed(options: Mapping[str, list[SettingValue]]) -> str:
     return "; ".join(
         f"{latex(key.replace('_', ' '))} {quantity(values)}" for key, values in options.items()
     )
 
 
-def quantity(values: list[Any], unit: str = "") -> str:
+def quantity(values: Sequence[SettingValue], unit: str = "") -> str:
     """The values of all points, in LaTeX. A value for each user stands in brackets."""
     values = sorted(values, key=lambda value: value in (None, []), reverse=True)
     return listing(map(in_latex, values)) + (f"~{unit}" if unit else "")
 
 
-def in_latex(value: Any) -> str:
+def in_latex(value: SettingValue | tuple[SettingValue, ...]) -> str:
     if isinstance(value, list | tuple) and value:
         return in_latex(value[0]) if len(value) == 1 else f"({', '.join(map(in_latex, value))})"
     if value is None or isinstance(value, bool | list | tuple):
@@ -183,5 +184,5 @@ def in_latex(value: Any) -> str:
     return "$" + text.removeprefix(r"1\times") + "$"
 
 
-def _as_list(value: Any) -> list[Any]:
+def _as_list(value: str | list[str]) -> list[str]:
     return value if isinstance(value, list) else [value]

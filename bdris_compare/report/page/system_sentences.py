@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from ...model.errors import listing
 from ..escaping import latex
-from .parameters import Record, values_of
+from ..record import Record
+from .parameters import values_of
 
 FLOORS = {
     "": "Each user must reach a given SINR.",

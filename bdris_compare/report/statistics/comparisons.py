@@ -3,12 +3,13 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, SupportsFloat
 
 import numpy as np
 import pandas as pd
 
 from ...model.arrays import Array
+from ..record import Settings
 from ..results import baseline_of, in_outage, record_of, users_solvers
 from .intervals import DECIBELS, half_width, log_ratio, slope
 from .measures import Measure, measure_of
@@ -35,6 +36,60 @@ class Comparison(NamedTuple):
     win_rate: float
     tie_rate: float
     verdict: str
+
+
+Contest = tuple[int, str, str]
+"""A point, a mode and an architecture."""
+
+
+class ContestRow(Protocol):
+    """A row about one solver in one contest, as `itertuples` gives it."""
+
+    point: int
+    mode: str
+    architecture: str
+    solver: str
+
+
+class SummaryRow(ContestRow, Protocol):
+    """A row of `summarise`.
+
+    Only a study with constraints has `own_outage` and `unscored`, and only one with a trained
+    solver has `training_s`.
+    """
+
+    objective_value: float
+    objective_value_ci95: float
+    infeasible_objective_value: float
+    gap_to_bound: float
+    violation: float
+    runtime_s: float
+    runtime_source: str
+    mark: str
+    heavy_tail: bool
+    at_limit: int
+    trials: int
+    ok: int
+    infeasible: int
+    error: int
+    timeout: int
+    own_outage: float
+    unscored: int
+    training_s: float
+
+
+class PairRow(ContestRow, Protocol):
+    """A row of `paired`. Only a measure in decibels has `difference_db` and `ci95_db`."""
+
+    against: str
+    draws: int
+    difference: float
+    ci95: float
+    win_rate: float
+    tie_rate: float
+    verdict: str
+    difference_db: float
+    ci95_db: float
 
 
 def compare(first: pd.Series, second: pd.Series, measure: Measure = PLAIN) -> Comparison:
@@ -92,7 +147,7 @@ Rows = dict[str, Array]
 """Of one solver in one case at one point, by column. Pandas is slow on so many small parts."""
 
 
-def contests(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], dict[str, Rows]]]:
+def contests(frame: pd.DataFrame) -> Iterator[tuple[Settings, dict[str, Rows]]]:
     """For each case at each point: the columns that name it, and each solver's rows."""
     contest = ["point", "mode", "architecture", "reciprocal"]
     names = list(dict.fromkeys(["point", *record_of(frame)["study"]["sweep"], *contest]))
@@ -102,7 +157,7 @@ def contests(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], dict[str, Ro
         raise ValueError("these rows come from several runs; make a table of each")
     columns = {name: plain[name].to_numpy() for name in plain if name != "history"}
     groups = sorted(plain.groupby([*contest, "solver"]).indices.items(), key=lambda g: g[1][0])
-    places_by_contest: dict[tuple[Any, ...], dict[str, Array]] = {}
+    places_by_contest: dict[tuple[int | str | bool, ...], dict[str, Array]] = {}
     for (*key, solver), places in groups:
         places_by_contest.setdefault(tuple(key), {})[solver] = places
     firsts = [next(iter(solvers.values()))[0] for solvers in places_by_contest.values()]
@@ -125,7 +180,7 @@ def _feasible_rates(solvers: dict[str, Rows], column: str) -> dict[str, pd.Serie
     }
 
 
-def _of(function: Callable[[Array], Any], values: Array) -> float:
+def _of(function: Callable[[Array], SupportsFloat], values: Array) -> float:
     """NaN where there are no numbers."""
     numbers = values[pd.notna(values)].astype(float)
     return float(function(numbers)) if len(numbers) else np.nan
@@ -163,7 +218,7 @@ def _own_outage(rows: Rows, draws: int) -> dict[str, float]:
     return {"own_outage": share, "unscored": draws - scored}
 
 
-def _summary(all_rows: Rows, measure: Measure, trials: int, mark: str) -> dict[str, Any]:
+def _summary(all_rows: Rows, measure: Measure, trials: int, mark: str) -> dict[str, float | str]:
     rows = _part(all_rows, ~all_rows["outage"] | (all_rows["status"] == "unsupported"))
     ok, unfit = (_part(rows, rows["status"] == status) for status in STATUSES[:2])
     counts, values = Counter(rows["status"].tolist()), ok[measure.column]

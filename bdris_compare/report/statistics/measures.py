@@ -1,13 +1,20 @@
 """An objective as tables and figures show it. Powers are averaged, then put in decibels."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...experiment.settings.trial_schedule import trial_counts
+from ...model.arrays import Array
 from ...model.objective import objective_of, particulars
+from ..record import Record
 from .intervals import DECIBELS, rests_on_few
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Numbers = TypeVar("Numbers", float, Array)
+"""One number, or an array or a column of them."""
 
 
 class Measure(NamedTuple):
@@ -49,22 +56,22 @@ class Measure(NamedTuple):
             "lower is better" if self.sign < 0 else "",
         )
 
-    def shown(self, values: Any) -> Any:
+    def shown(self, values: Numbers) -> Numbers:
         """NaN where there is no logarithm."""
         if not self.is_db:
             return values
         return decibels(values) + (30 if self.unit == "dBm" else 0)
 
-    def half_width(self, mean: Any, half: Any) -> Any:
+    def half_width(self, mean: Numbers, half: Numbers) -> Any:
         """In the unit shown; for decibels, to first order."""
         if not self.is_db:
             return half
         return DECIBELS * half / np.where(mean > 0, mean, np.nan)[()]
 
-    def rests_on_few(self, values: Any) -> bool:
+    def rests_on_few(self, values: Array) -> bool:
         return bool(rests_on_few(values, self.is_db and self.sign < 0))
 
-    def shortfall(self, values: Any, best: Any) -> Any:
+    def shortfall(self, values: "pd.Series", best: "pd.Series") -> "pd.Series":
         """How far values are behind the best, as a share of the larger of the two in size."""
         return self.sign * (best - values) / np.maximum(np.maximum(abs(best), abs(values)), 1e-300)
 
@@ -73,11 +80,11 @@ def with_unit(name: str, *remarks: str) -> str:
     return f"{name} ({', '.join(filter(None, remarks))})" if any(remarks) else name
 
 
-def decibels(ratios: Any) -> Any:
+def decibels(ratios: Numbers) -> Any:
     return 10 * np.log10(np.where(ratios > 0, ratios, np.nan))[()]
 
 
-def measure_of(record: Mapping[str, Any]) -> Measure:
+def measure_of(record: Record) -> Measure:
     study = record["study"]
     objective = record.get("objective") or particulars(
         objective_of(study.get("objective", "sum-rate"))

@@ -1,12 +1,14 @@
 """Figures as the cells of a table."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from ..notes.description import settings
+from ..record import Record, Settings
+from ..statistics.comparisons import SummaryRow
 from ..statistics.measures import Measure, decibels
 from ..statistics.outage import percent
 from .formats import Block
@@ -21,7 +23,7 @@ def every_draw_ok(summary: pd.DataFrame) -> str:
     return "every draw ok"
 
 
-def marks_note(record: Mapping[str, Any], summary: pd.DataFrame) -> str:
+def marks_note(record: Record, summary: pd.DataFrame) -> str:
     if record["study"]["trials"] == 1:
         return "One draw gives no interval, so no solver is marked best."
     return (
@@ -49,7 +51,7 @@ def flag_notes(rows: pd.DataFrame) -> list[str]:
     return [note for column, note in notes.items() if rows[column].any()]
 
 
-def outage_cell(row: Any) -> str:
+def outage_cell(row: SummaryRow) -> str:
     """Return a solver's own outage. It is a lower bound if some of its draws have no design."""
     if math.isnan(row.own_outage):
         return "-"
@@ -77,16 +79,16 @@ class MeanCells:
             self.spec = self.spec.replace("3e", "2e")
         self.blank = " " * max([2, *(len(_marks(row)) for row in rows.itertuples() if row.ok)])
 
-    def mean(self, row: Any, interval: bool) -> str:
+    def mean(self, row: SummaryRow, interval: bool) -> str:
         mean = row.objective_value
         half = self.measure.half_width(mean, row.objective_value_ci95) if interval else math.nan
         return with_interval(self.measure.shown(mean), half, self.spec)
 
-    def marks(self, row: Any) -> str:
+    def marks(self, row: SummaryRow) -> str:
         return _marks(row).ljust(len(self.blank))
 
 
-def _marks(row: Any) -> str:
+def _marks(row: SummaryRow) -> str:
     flags = " ‡" * bool(row.at_limit) + " §" * row.heavy_tail
     return flags + partial_mark(row.ok, row.trials) + MARKS[row.mark]
 
@@ -101,7 +103,7 @@ def spec_for(levels: Iterable[float], decimals: int) -> str:
     return "z.3e" if is_extreme else f"z.{decimals}f"
 
 
-def missing_cell(row: Any) -> str:
+def missing_cell(row: SummaryRow) -> str:
     """Why a row of the summary has no mean."""
     causes = {"infeasible": row.infeasible, "error": row.error, "timeout": row.timeout}
     if cause := next((word for word, count in causes.items() if count), None):
@@ -112,14 +114,14 @@ def missing_cell(row: Any) -> str:
     return "no design" if math.isnan(row.violation) else "infeasible"
 
 
-def with_settings(rows: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[Any, dict[str, Any]]]:
+def with_settings(rows: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[Any, Settings]]:
     """Each row, and its values in these columns, whose names may be no attribute's."""
     columns = {key: rows[key].tolist() for key in keys}
     for index, row in enumerate(rows.itertuples()):
         yield row, {key: values[index] for key, values in columns.items()}
 
 
-def gap_cell(measure: Measure, row: Any) -> str:
+def gap_cell(measure: Measure, row: SummaryRow) -> str:
     if measure.is_db:
         return number(-decibels(1 - row.gap_to_bound), "z.2f", " dB")
     return number(100 * row.gap_to_bound, "z.1f", "%")
@@ -140,7 +142,7 @@ def number(value: float, spec: str, unit: str = "") -> str:
 
 
 def by_case(
-    rows: pd.DataFrame, record: dict[str, Any], cells: Callable[[Any], list[str]]
+    rows: pd.DataFrame, record: Record, cells: Callable[[Any], list[str]]
 ) -> dict[str, list[Block]]:
     """A section for each point and a block for each case, which its first row names."""
     sections: dict[str, list[Block]] = {}

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
@@ -11,8 +10,9 @@ from ...model.errors import InputError, listing
 from ..escaping import csv_text
 from ..notes.description import scenario_text, settings, sweep_axis
 from ..notes.remarks import gap_notes, rate_notes, remarks, wants_gap
+from ..record import Record, SettingValue
 from ..results import UNSET, record_of, with_variants
-from ..statistics.comparisons import entered, summarise
+from ..statistics.comparisons import Contest, PairRow, SummaryRow, entered, summarise
 from ..statistics.measures import measure_of, with_unit
 from .formats import WIDTH, Block, Strong, Table, as_latex, as_markdown, as_text
 from .numbers import (
@@ -67,7 +67,7 @@ def format_table(results: pd.DataFrame, format: str = "text", gap: bool = False)
     return json.dumps(document, indent=2) + "\n"
 
 
-def _caption(record: dict[str, Any]) -> str:
+def _caption(record: Record) -> str:
     measure, rest = measure_of(record), ", median runtime and worst violation"
     if measure.constrained:
         rest = " and median runtime of each solver's ok solves, and its outage and worst violation"
@@ -86,11 +86,11 @@ def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Tabl
         if (summary["runtime_source"] == "self-reported").any():
             notes.append("† Self-reported runtime: another program's own clock and machine.")
 
-    def runtime(row: Any) -> str:
+    def runtime(row: SummaryRow) -> str:
         return duration(row.runtime_s) + ("†" if row.runtime_source == "self-reported" else "")
 
     means = MeanCells(measure, summary)
-    columns: list[tuple[str, Callable[[Any], str]]] = [
+    columns: list[tuple[str, Callable[[SummaryRow], str]]] = [
         ("solver", lambda row: row.solver),
         (measure.name + means.blank, lambda row: _mean_cell(means, row)),
     ]
@@ -112,7 +112,7 @@ def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Tabl
     return Table(_caption(record), header, 2, sections, notes + remarks(frame))
 
 
-def _components(frame: pd.DataFrame) -> dict[tuple[Any, ...], str]:
+def _components(frame: pd.DataFrame) -> dict[Contest, str]:
     """Their number in each case and point of a study with graphs."""
     if frame["architecture"].isin(list(Architecture)).all():
         return {}
@@ -120,7 +120,7 @@ def _components(frame: pd.DataFrame) -> dict[tuple[Any, ...], str]:
     return {case: f"{count:,}" for case, count in counts.items()}
 
 
-def paired_table(pairs: pd.DataFrame, record: dict[str, Any]) -> Table:
+def paired_table(pairs: pd.DataFrame, record: Record) -> Table:
     """Each case's leader against every other solver."""
     leaders = pairs.groupby(["point", "mode", "architecture"])["solver"].transform("first")
     pairs, measure = pairs[pairs["solver"] == leaders], measure_of(record)
@@ -128,7 +128,7 @@ def paired_table(pairs: pd.DataFrame, record: dict[str, Any]) -> Table:
 
     spec = spec_for([pairs["difference"].abs().max()], 4)
 
-    def cells(row: Any) -> list[str]:
+    def cells(row: PairRow) -> list[str]:
         return [
             row.solver,
             row.against,
@@ -159,7 +159,7 @@ def paired_table(pairs: pd.DataFrame, record: dict[str, Any]) -> Table:
     )
 
 
-def _mean_cell(means: MeanCells, row: Any) -> str:
+def _mean_cell(means: MeanCells, row: SummaryRow) -> str:
     if row.ok:
         text = means.mean(row, interval=True) + means.marks(row)
         return Strong(text) if row.mark in ("best", "tied") else text
@@ -179,7 +179,7 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     across = sweep_axis(frame) or max(sweep, key=lambda key: len(sweep[key]))
     others = [key for key in sweep if key != across]
     rows, measure = entered(summary), measure_of(record)
-    lines: dict[tuple[str, str], dict[str, dict[Any, str]]] = {}
+    lines: dict[tuple[str, str], dict[str, dict[SettingValue, str]]] = {}
     has_outage = measure.constrained and bool(rows["own_outage"].any())
     blank = (means := MeanCells(measure, rows)).blank
     for row, swept in with_settings(rows, sweep):
@@ -225,7 +225,7 @@ def sweep_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Table:
     )
 
 
-def _cell(means: MeanCells, row: Any, gap: bool) -> str:
+def _cell(means: MeanCells, row: SummaryRow, gap: bool) -> str:
     if not row.ok:
         return missing_cell(row) + means.blank
     to_bound = f" {gap_cell(means.measure, row):>5}" if gap else ""

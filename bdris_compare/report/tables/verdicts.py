@@ -3,12 +3,14 @@
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from ...model.errors import listing
+from ..record import Record
 from ..results import record_of, users_solvers
+from ..statistics.comparisons import Contest, PairRow, SummaryRow
 from ..statistics.measures import measure_of
 from .formats import Block, Strong, Table
 from .numbers import every_draw_ok
@@ -17,7 +19,7 @@ CONTEST = ["point", "mode", "architecture"]
 VERDICTS = {"better": "clear", "tie": "tied", "too few draws": "too few draws to tell"}
 
 
-def _complete(summary: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame:
+def _complete(summary: pd.DataFrame, record: Record) -> pd.DataFrame:
     """The solvers that can lead, best first in each contest, with the leader's mean as `top`.
 
     One that has no such rival in its contest leads nothing.
@@ -38,7 +40,7 @@ def span(shares: Iterable[float]) -> str:
     return f"{low}%" if low == high else f"{low} to {high}%"
 
 
-def leaders_sentences(summary: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
+def leaders_sentences(summary: pd.DataFrame, record: Record) -> list[str]:
     """A sentence for each solver, the best first."""
     if summary.empty or (rows := _complete(summary, record))["solver"].nunique() < 2:
         return []
@@ -61,9 +63,7 @@ def leaders_sentences(summary: pd.DataFrame, record: Mapping[str, Any]) -> list[
     return sentences
 
 
-def leaders_table(
-    summary: pd.DataFrame, pairs: pd.DataFrame, record: Mapping[str, Any]
-) -> Table | None:
+def leaders_table(summary: pd.DataFrame, pairs: pd.DataFrame, record: Record) -> Table | None:
     """For each case, each solver that leads at some point, against whoever comes second there."""
     if summary.empty or (rows := _complete(summary, record)).empty:
         return None
@@ -150,7 +150,7 @@ def standings(frame: pd.DataFrame, summary: pd.DataFrame, pairs: pd.DataFrame) -
     ]
 
 
-def _hardest(duels: list[Duel], rivals: list[Any], sign: int) -> Duel:
+def _hardest(duels: list[Duel], rivals: list[SummaryRow], sign: int) -> Duel:
     """That with the best of the other solvers, whoever wrote them.
 
     It is the best of those with the most draws, unless one with fewer wins on those that it has.
@@ -163,7 +163,13 @@ def _hardest(duels: list[Duel], rivals: list[Any], sign: int) -> Duel:
     return min(lost, key=lambda duel: duel.lead)
 
 
-def _duel(row: Any, rival: Any, contest: Any, pairs: dict[Any, Any], sign: int) -> Duel:
+def _duel(
+    row: SummaryRow,
+    rival: SummaryRow,
+    contest: Contest,
+    pairs: Mapping[tuple[*Contest, str, str], PairRow],
+    sign: int,
+) -> Duel:
     case, time = f"{row.mode} {row.architecture}", row.runtime_s / (rival.runtime_s or float("nan"))
     if row.ok < rival.ok:
         return Duel(case, rival.solver, LACKING, float("nan"), time)
