@@ -24,7 +24,7 @@ def record_of(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def timing_warnings(frame: pd.DataFrame) -> list[str]:
-    """Why the runtimes of these rows may not be comparable."""
+    """Return warnings that say why the runtimes of these rows may not be comparable."""
     cpus = frame.loc[frame["runtime_s"].notna(), "cpu"].dropna().unique()
     warnings = crowding(record_of(frame).get("solved_in", []))
     if len(cpus) > 1:
@@ -53,7 +53,7 @@ def version_warning(frame: pd.DataFrame) -> list[str]:
 
 
 def other_versions(here: Environment, environments: Sequence[Environment]) -> list[str]:
-    """Such as "numpy 2.3.1 (here 2.4.0)", for each library that differs in another of them."""
+    """Return a text such as "numpy 2.3.1 (here 2.4.0)" for each library that differs."""
     versions = {"Python": here["python"], **here["packages"]}
     differences: dict[str, None] = {}
     for there in environments:
@@ -69,8 +69,9 @@ UNSET = "none"
 
 
 def with_variants(frame: pd.DataFrame) -> pd.DataFrame:
-    """The column `family` keeps the plain label, and the record's `solver_sweep` has the keys.
+    """Return the frame with a solver label for each value of a swept solver option.
 
+    The column `family` keeps the plain label, and the record's `solver_sweep` has the keys.
     A swept setting that is off at some points has `UNSET` there, since pandas drops an empty key.
     """
     record = record_of(frame)
@@ -106,13 +107,13 @@ def _is_a_solvers(key: str) -> bool:
 
 
 def families(frame: pd.DataFrame) -> dict[str, str]:
-    """The plain label of each solver."""
+    """Return the plain label of each solver."""
     first = frame.drop_duplicates("solver")
     return dict(zip(first["solver"], first.get("family", first["solver"]), strict=True))
 
 
 def users_solvers(frame: pd.DataFrame) -> list[str]:
-    """The labels of those that are not built in, and that took part."""
+    """Return the labels of the solvers that are not built in, and that took part."""
     record = record_of(frame)
     built_in = record.get("built_in", FIRST_SOLVERS)
     ours = {choice["label"] for choice in record["study"]["solvers"] if choice["name"] in built_in}
@@ -121,7 +122,7 @@ def users_solvers(frame: pd.DataFrame) -> list[str]:
 
 
 def baseline_of(frame: pd.DataFrame, chosen: str | None = None) -> str | None:
-    """The one that is named, or joint-lbfgs, or else the best built-in one with the most solves."""
+    """Return the named baseline, or joint-lbfgs, or the best built-in one with the most solves."""
     if chosen := chosen or record_of(frame)["study"].get("baseline"):
         return str(chosen)
     measure = measure_of(record_of(frame))
@@ -139,7 +140,10 @@ PROBLEM = ["point", "mode", "architecture", "trial"]
 
 
 def in_outage(frame: pd.DataFrame) -> pd.Series:
-    """A flag for each row. Some solver must have tried and missed: failures alone are no outage."""
+    """Return for each row whether no solver meets the constraints of its problem.
+
+    Some solver must have tried and missed: failures alone are no outage.
+    """
     if "constraints" not in frame:
         return pd.Series(False, frame.index)
     missed = frame["constraints"] > record_of(frame)["study"]["tolerance"]
@@ -151,7 +155,7 @@ def in_outage(frame: pd.DataFrame) -> pd.Series:
 
 
 def users_of(rows: pd.DataFrame) -> pd.Series:
-    """How many users each row's mode has."""
+    """Return how many users each row's mode has."""
     front = rows["reflective_users"].where(rows["mode"] != "transmissive", 0)
     return front + rows["transmissive_users"].where(rows["mode"] != "reflective", 0)
 

@@ -52,7 +52,7 @@ class RowCache:
         self.files.trim(MOST_BYTES)
 
     def forget(self, keys: Iterable[str]) -> None:
-        """So that rows which are solved anew take their place."""
+        """Ignore the cached rows of these series, so that rows solved anew take their place."""
         self.known |= {key: {} for key in keys if key not in self.known}
 
     def _name(self, key: str) -> str:

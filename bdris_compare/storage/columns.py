@@ -40,7 +40,7 @@ def columns_in(db: sqlite3.Connection) -> set[str]:
 def read_frame(
     db: sqlite3.Connection, record_of: Callable[[int], dict[str, Any]], run: int, history: bool
 ) -> pd.DataFrame:
-    """A run's rows. `attrs["record"]` is its record as JSON, which pandas can copy cheaply."""
+    """Return a run's rows. `attrs["record"]` is its record as JSON, which is cheap to copy."""
     record = record_of(run)
     trials = record["study"]["trials"]
     present = columns_in(db)
@@ -79,7 +79,7 @@ def read_frame(
 def _with_bounds(
     db: sqlite3.Connection, frame: pd.DataFrame, run: int, trials: int
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The frame with `certified_bound`, and how many bounds have each caveat."""
+    """Return the frame with `certified_bound`, and how many bounds have each caveat."""
     problem = ["point", "mode", "architecture", "trial"]
     bounds = pd.read_sql(
         f"SELECT {', '.join(problem)}, upper_bound AS certified_bound, status, reason "

@@ -26,7 +26,7 @@ CSV, RECORD, TRACEBACKS, REPORT = "results.csv", "run.json", "tracebacks.txt", "
 
 @contextmanager
 def claim(folder: Path | None) -> Iterator[Store]:
-    """The folder's store, for this run alone. The lock goes with the process, however it ends."""
+    """Lock and open the folder's store. The lock ends with the process, however that ends."""
     if folder is None:
         with open_store(None, write=True) as store:
             yield store
@@ -66,7 +66,7 @@ class Run:
     folder: Path | None
 
     def results(self) -> pd.DataFrame:
-        """Its rows so far, which also bring the folder's files up to date."""
+        """Return the run's rows so far, and bring the folder's files up to date."""
         frame = self.store.frame(self.number)
         if self.folder:
             write_derived(self.folder, self.store, self.number, frame)
@@ -82,7 +82,7 @@ class Run:
                 files.write(RECORD, _record_text(self.store, self.number))
 
     def traceback_file(self) -> Path:
-        """Without a folder, it is a temporary file."""
+        """Return the file of tracebacks. Without a folder, it is a temporary file."""
         if self.folder:
             return self.folder / TRACEBACKS
         path = Path(tempfile.mkdtemp(prefix="bdris-compare-"), TRACEBACKS)
@@ -132,7 +132,7 @@ def _set_aside(folder: Path, store: Store, run: int) -> Path:
 
 
 def _folder_of(folder: Path, store: Store, run: int) -> Path:
-    """Where an earlier run's files go: run-N, unless that is somebody else's."""
+    """Return where an earlier run's files go: run-N, unless that is somebody else's."""
 
     def usable(path: Path) -> bool:
         ours = _holds(path / RECORD, _record_text(store, run)) and not (path / STORE_NAME).exists()
@@ -175,7 +175,7 @@ def write_derived(folder: Path, store: Store, run: int, frame: pd.DataFrame) -> 
 
 
 def tracebacks(store: Store, run: int) -> Iterator[str]:
-    """The lines of tracebacks.txt."""
+    """Yield the lines of tracebacks.txt."""
     for passage in store.tracebacks(run):
         yield from (f"{terminal(line)}\n" for line in passage.split("\n"))
 
@@ -191,7 +191,7 @@ def reading(folder: Path, run: int | None) -> Iterator[tuple[Store, int]]:
 
 
 def kept_in(folder: Path | None) -> list[dict[str, Settings]]:
-    """What each run of the folder says of the draws that it kept, the latest first."""
+    """Return what each run of the folder says of the draws that it kept, the latest first."""
     if folder is None or not (folder / STORE_NAME).is_file():
         return []
     with open_store(folder / STORE_NAME, write=False) as store:
@@ -207,7 +207,7 @@ def kept_in(folder: Path | None) -> list[dict[str, Settings]]:
 
 
 def load_results(folder: str | Path, run: int | None = None, history: bool = False) -> pd.DataFrame:
-    """The rows of a folder's latest run, or of an earlier one; `history` adds that column."""
+    """Return the rows of a folder's latest run, or an earlier one. `history` adds that column."""
     with reading(user_path(folder), run) as (store, chosen):
         return store.frame(chosen, history)
 

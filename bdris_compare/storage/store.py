@@ -47,7 +47,7 @@ def require_readable(path: Path) -> None:
 
 @contextmanager
 def open_store(path: Path | None, write: bool) -> Iterator["Store"]:
-    """The store at `path`, or a temporary one. Faults of the disk become one line."""
+    """Open the store at `path`, or a temporary one. Faults of the disk become one line."""
     if path:
         require_readable(path)
     try:
@@ -141,7 +141,7 @@ class Store:
             self.db.execute("UPDATE runs SET record = ? WHERE id = ?", (json.dumps(record), run))
 
     def suppliers(self, keys: Iterable[str]) -> list[Record]:
-        """The records of the runs that solved these series, under any limits."""
+        """Return the records of the runs that solved these series, under any limits."""
         query = f"SELECT DISTINCT run FROM solves WHERE key BETWEEN ? AND ? AND {REUSABLE}"
         runs = {run for key in keys for (run,) in self.db.execute(query, _siblings(key))}
         return [self.record(run) for run in sorted(runs)]
@@ -163,7 +163,7 @@ class Store:
                 self.db.execute(query, values)
 
     def finished(self, key: str, trials: int, with_solution: bool) -> bytearray:
-        """A flag for each trial that need not be solved again. Failures always need to be."""
+        """Return for each trial whether it is done. A failed trial is always solved again."""
         query = f"SELECT trial FROM solves WHERE key = ? AND trial < ? AND {REUSABLE}"
         if with_solution:
             query += " AND (solution IS NOT NULL OR status = 'unsupported')"
@@ -173,13 +173,13 @@ class Store:
         return flags
 
     def reusable(self, key: str) -> Iterator[tuple[int, Row]]:
-        """The trials of a series that need not be solved again, with their rows."""
+        """Yield the trials of a series that need not be solved again, with their rows."""
         query = f"SELECT trial, {', '.join(COLUMNS)} FROM solves WHERE key = ? AND {REUSABLE}"
         for trial, *values in self.db.execute(query, (key,)):
             yield trial, dict(zip(COLUMNS, values, strict=True))
 
     def declined(self, key: str, trials: int) -> int:
-        """How many of the finished trials the solver declined."""
+        """Return how many of the finished trials the solver declined."""
         query = f"SELECT count(*) FROM solves WHERE key = ? AND trial < ? AND {REUSABLE}"
         return int(
             self.db.execute(f"{query} AND status = 'unsupported'", (key, trials)).fetchone()[0]
@@ -222,7 +222,7 @@ class Store:
         return read_frame(self.db, self.record, run, history)
 
     def tracebacks(self, run: int) -> Iterator[str]:
-        """A passage for each failed solve."""
+        """Yield a passage for each failed solve."""
         query = f"SELECT columns, trial, traceback {OF_RUN} AND traceback IS NOT NULL"
         arguments = run, self.record(run)["study"]["trials"]
         for text, trial, traceback in self.db.execute(
@@ -232,19 +232,19 @@ class Store:
             yield f"{heading}, trial {trial}\n{traceback}\n"
 
     def training(self, key: str) -> Row | None:
-        """The row of a training that can be reused."""
+        """Return the row of a training that can be reused."""
         fields = "status", "solution", "history", "training_s"
         query = f"SELECT {', '.join(fields)} FROM solves WHERE key = ? AND {REUSABLE}"
         row = self.db.execute(f"{query} AND status = 'ok'", (key,)).fetchone()
         return row and dict(zip(fields, row, strict=True))
 
     def solutions(self, key: str, trials: int) -> list[tuple[bytes | None, float | None]]:
-        """The packed solution and the runtime of each trial."""
+        """Return the packed solution and the runtime of each trial."""
         query = "SELECT trial, solution, runtime_s FROM solves WHERE key = ? AND trial < ?"
         by_trial = {trial: rest for trial, *rest in self.db.execute(query, (key, trials))}
         return [tuple(by_trial.get(trial, (None, None))) for trial in range(trials)]  # type: ignore[misc]
 
 
 def _siblings(key: str) -> tuple[str, str]:
-    """The range of the keys that differ from this one only in their limits, after the space."""
+    """Return the range of keys that differ from this one only in the limits, after the space."""
     return (base := key.split()[0]), f"{base}!"

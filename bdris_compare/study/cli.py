@@ -112,7 +112,7 @@ def _run(
 
 
 def _overrides(options: dict[str, Any]) -> dict[str, Any]:
-    """A flag that may be repeated is () when it is absent."""
+    """Return the flags as overrides. A flag that may be repeated is () when it is absent."""
     from ..experiment.settings.study import from_flags
 
     present = {key: value for key, value in options.items() if value != ()}

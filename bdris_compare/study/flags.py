@@ -64,7 +64,7 @@ def _of_setting(key: str, section: str = "", text: str = "") -> Decorator:
 
 
 def _of(*commands: str) -> Decorator:
-    """Those of the settings that are declared for these kinds of command."""
+    """Return the flags of the settings that are declared for these kinds of command."""
     return _flags(
         *(_of_setting(k) for k, s in SETTINGS.items() if s.section and s.commands in commands)
     )

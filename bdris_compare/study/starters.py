@@ -26,7 +26,7 @@ KINDS: dict[str, tuple[Catalogue[Any], str]] = {
 
 
 def write_starter(path: Path, kind: str = "solver") -> str:
-    """Returns the arguments of the command that tries it."""
+    """Write the file, and return the arguments of the command that tries it."""
     if path.suffix not in (".py", ".m", ".toml"):
         raise InputError(f"{path} must end in .py or .m for a plugin, or in .toml for a study")
     catalogue, command = KINDS[kind]

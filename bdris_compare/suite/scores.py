@@ -38,7 +38,7 @@ class Score(TypedDict):
 
 
 def results_of(frames: Mapping[str, pd.DataFrame]) -> dict[str, Results]:
-    """For the cases that each solver accepts."""
+    """Return each solver's results for the cases that it accepts."""
     results: dict[str, Results] = {}
     for track, frame in frames.items():
         timed = frame[frame["solver"] == REFERENCE].set_index(["mode", "architecture", "trial"])
@@ -63,7 +63,7 @@ def is_minimised(track: str) -> bool:
 
 
 def case_score(values: list[float | None], best: list[float], minimised: bool) -> float:
-    """100 × mean value / mean best, of the reciprocals if it is minimised.
+    """Return 100 × mean value / mean best, of the reciprocals if it is minimised.
 
     A draw without a value adds nothing, and any value adds something. So failing never pays.
     """
@@ -74,7 +74,7 @@ def case_score(values: list[float | None], best: list[float], minimised: bool) -
 
 
 def score_of(results: Results, best: DrawValues) -> Score:
-    """The mean over the core cases, their count, the time, and the same for each track."""
+    """Return the mean over the core cases, their count, the time, and the same for each track."""
     tracks: dict[str, TrackScore] = {}
     beaten: list[BeatenValue] = []
     core, seconds = [], np.zeros(2)
@@ -101,7 +101,7 @@ def score_of(results: Results, best: DrawValues) -> Score:
 
 
 def certified_gap(track: str, known: Known) -> float | None:
-    """How far the best known values may at most lie below the optimum, as a mean of the cases."""
+    """Return how far the best known values can lie below the optimum, as a mean of the cases."""
     bounds, best = known["bound"].get(track, {}), known["best"][track]
     gaps = [1 - sum(best[case]) / sum(bounds[case]) for case in bounds]
     return float(np.mean(gaps)) if gaps else None

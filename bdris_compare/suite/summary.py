@@ -42,7 +42,7 @@ class Scoreboard(TypedDict):
 
 
 def scoreboard(frames: Mapping[str, pd.DataFrame]) -> Scoreboard:
-    """The document of --format json."""
+    """Return the document of --format json."""
     data, here = known(), results_of(frames)
     scores = {
         name: SolverScore(**score_of(results, data["best"]), shipped=False)

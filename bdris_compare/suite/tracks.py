@@ -86,19 +86,19 @@ TRACKS = {
 
 
 def shipped_draws(name: str) -> ChannelFile:
-    """As data, since NumPy does not promise the same random numbers in every version."""
+    """Read a track's draws from a file, as NumPy's random numbers may change between versions."""
     with np.load(DRAWS_FILE) as file:
         links = {role: file[key] for role in FIELDS if (key := f"{name} {role}") in file}
     return ChannelFile(links, "")
 
 
 def known() -> Known:
-    """`revision`; by track and case, each draw's `best` and `bound`; and the `solvers`' results."""
+    """Return the known values that come with the suite."""
     return json.loads(KNOWN_FILE.read_text(encoding="utf-8"))
 
 
 def plan_of(name: str, flags: Overrides) -> Plan:
-    """The scenario stays, so that a solver which learns is trained on other draws of it."""
+    """Return a track's plan. It keeps the scenario, to train solvers on other draws of it."""
     track = TRACKS[name]
     settings = {"title": f"Suite {VERSION}: {name}", "seed": track.seed, "trials": DRAWS}
     with output_to_stderr():
@@ -120,7 +120,7 @@ def run_suite(
     scheduler: str | None = None,
     save_solutions: str | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """The rows of each track. One set of workers serves them all."""
+    """Return the rows of each track. One set of workers serves them all."""
     for name in set(tracks) - set(TRACKS):
         raise InputError(f"unknown track {name!r}; use {listing(TRACKS)}")
     flags = {**flags, "solvers": _competitors(flags)}
@@ -135,7 +135,7 @@ def run_suite(
 
 
 def _competitors(flags: Overrides) -> list[Settings]:
-    """Those that are named, or else the user's; and the one that times are set against."""
+    """Return the named solvers, or else the user's, and the reference for the times."""
     if flags.get("solvers") is not None:
         named = solver_list(flags["solvers"])
     else:

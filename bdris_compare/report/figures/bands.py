@@ -22,7 +22,7 @@ class Band(NamedTuple):
 
 
 def numbers_of(x: str, bands: Mapping[str, Band]) -> pd.DataFrame:
-    """A row for each x. A curve has a column, the edges of its band and, if any lack, its draws."""
+    """Return a row for each x, with each curve's value, its band and, if any lack, its draws."""
     columns = [
         pd.Series(values, band.x, name=label + suffix)
         for label, band in bands.items()
@@ -34,7 +34,7 @@ def numbers_of(x: str, bands: Mapping[str, Band]) -> pd.DataFrame:
 
 
 def means_by(keys: list[str], scores: pd.DataFrame, measure: Measure) -> pd.DataFrame:
-    """The `mean`, `ci95` and `draws` of the column `score`, as the table shows them."""
+    """Return the `mean`, `ci95` and `draws` of the column `score`, as the table shows them."""
     groups = scores.groupby(keys, sort=False)["score"]
     means = groups.agg(mean="mean", ci95=lambda group: half_width(group.to_numpy()), draws="size")
     means["ci95"] = measure.half_width(means["mean"], means["ci95"])
@@ -42,7 +42,7 @@ def means_by(keys: list[str], scores: pd.DataFrame, measure: Measure) -> pd.Data
 
 
 def band_of(means: pd.DataFrame, x: str) -> Band:
-    """From rows of `means_by`."""
+    """Return a band from rows of `means_by`."""
     at, mean, half = (means[key].to_numpy(float) for key in (x, "mean", "ci95"))
     return Band(at, mean, mean - half, mean + half, means["draws"].to_numpy())
 
@@ -90,7 +90,7 @@ def runtime_band(rows: pd.DataFrame, x: str) -> Band:
 
 
 def history_band(rows: pd.DataFrame, x: str) -> Band:
-    """Column `x` holds the last iteration to draw."""
+    """Return the mean at each iteration. Column `x` holds the last iteration to draw."""
     steps = np.unique(np.append(0, np.geomspace(1, rows[x].max(), 40).round())).astype(int)
     rates = np.array([history[np.minimum(steps, len(history) - 1)] for history in rows["history"]])
     mean, half = rates.mean(axis=0), half_width(rates)

@@ -47,7 +47,7 @@ class Canvas:
         intervals: str = "band",
         **line: str,
     ) -> None:
-        """A curve for each label, with its `intervals` as a "band" or as "bars".
+        """Draw a curve for each label, with its `intervals` as a "band" or as "bars".
 
         Seaborn's own interval would be a bootstrap. It is given each estimate between the two ends
         of the table's interval, and draws their median and their range.
@@ -95,7 +95,7 @@ class Canvas:
                 axes.plot(band.x[lacking], band.y[lacking], zorder=3, **PARTIAL_LOOK)
 
     def fit_scale_to_means(self, axes: Axes) -> None:
-        """A logarithmic axis for means such as error rates, which a linear one would show as 0."""
+        """Use a logarithmic axis for means such as error rates, which a linear one shows as 0."""
         means = np.array([mean for band in self._drawn for mean in band.y])
         positive = means[means > 0]
         if (means < 0).any() or not len(positive) or positive.max() <= WIDE_RANGE * positive.min():
@@ -116,7 +116,7 @@ class Canvas:
 
 
 def _legend_below(figure: Figure, entries: Mapping[str, Style]) -> None:
-    """A legend under the axes, where it covers nothing. The figure grows to hold it."""
+    """Put a legend under the axes, where it covers nothing. The figure grows to hold it."""
     handles = [Line2D([], [], **style) for style in entries.values()]
     for columns in range(min(3, len(handles)), 0, -1):
         legend = figure.legend(
@@ -144,7 +144,10 @@ def _legend_below(figure: Figure, entries: Mapping[str, Style]) -> None:
 
 
 def _set_margins(figure: Figure, legend: float) -> None:
-    """In inches, by counting lines and digits. Matplotlib's own layout takes half of the time."""
+    """Set the margins, in inches, by counting lines and digits.
+
+    Matplotlib's own layout takes half of the time.
+    """
 
     def lines(texts: Iterable[str]) -> float:
         """Each further line brings its spacing."""

@@ -39,7 +39,7 @@ def cases_in(rows: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def panels(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, Settings, pd.DataFrame]]:
-    """Rows split by the values of `keys`, each part with a suffix for its file's name."""
+    """Yield the rows split by the values of `keys`, each part with a suffix for its file's name."""
     if rows.empty:
         return
     for values, part in rows.groupby(keys, sort=False) if keys else [((), rows)]:
@@ -78,7 +78,7 @@ class Chart:
         return band
 
     def for_each_case(self, rows: pd.DataFrame, others: list[str]) -> Iterator[Plot]:
-        """Solvers are the curves."""
+        """Yield a figure for each case, with the solvers as its curves."""
         for suffix, where, part in panels(rows, [*others, "mode", "architecture"]):
             yield Plot(
                 self.name + suffix, self.kind, part, partial(self.drawn, where, part, ["solver"])

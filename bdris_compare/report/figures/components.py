@@ -23,7 +23,7 @@ FACES = ("auto", "none", "0.8")
 
 
 def component_plots(frame: pd.DataFrame) -> Iterator[Plot]:
-    """For a study with graphs, a figure for each solver. Up to three losses share one."""
+    """Yield a figure for each solver of a study with graphs. Up to three losses share one."""
     record, ok = record_of(frame), frame[(frame["status"] == "ok") & frame["components"].notna()]
     if ok["architecture"].isin(list(Architecture)).all():
         return

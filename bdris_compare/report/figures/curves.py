@@ -31,7 +31,7 @@ MAIN = "main-figure"
 
 
 def main_rows(frame: pd.DataFrame, ok: pd.DataFrame, baseline: str | None) -> pd.DataFrame:
-    """Those of the user's first two solvers and of the baseline, in the cases that theirs solve."""
+    """Return the rows of the user's first two solvers, and of the baseline in the same cases."""
     if "family" in frame:  # Then it is quality against time.
         return ok[:0]
     user_rows = ok[ok["solver"].isin(users_solvers(frame)[:2])]
@@ -190,7 +190,7 @@ def _outage_plots(frame: pd.DataFrame, x: str, others: list[str]) -> Iterator[Pl
 
 
 def _against(ok: pd.DataFrame, baseline: str) -> pd.DataFrame:
-    """The other solvers' rows, each with the baseline's rate on the same problem."""
+    """Return the other solvers' rows, each with the baseline's rate on the same problem."""
     problem, is_baseline = ["point", "mode", "architecture", "trial"], ok["solver"] == baseline
     rates = ok.loc[is_baseline, [*problem, "score"]].rename(columns={"score": "baseline"})
     return ok[~is_baseline].merge(rates, on=problem)

@@ -51,7 +51,7 @@ def solver_plots(frame: pd.DataFrame) -> Iterator[Plot]:
 
 
 def _as_leads(rows: pd.DataFrame, measure: Measure) -> tuple[pd.DataFrame, Measure]:
-    """Against each case's best solver on the same draws, since the draws differ far more."""
+    """Return leads over each case's best solver on the same draws, as draws differ far more."""
     parts = []
     for _, case_rows in rows.groupby(["mode", "architecture"], sort=False):
         totals = case_rows.groupby("solver")["score"].agg(["size", "mean"])

@@ -134,7 +134,7 @@ def without_line(style: Style) -> Style:
 
 
 def looks(keys: Sequence[tuple[str, str]], symbols: Mapping[str, int]) -> list[Style]:
-    """Colour and marker by the first part of a key, and dashes by the second.
+    """Choose colour and marker by the first part of a key, and dashes by the second.
 
     `symbols` are those of the first parts, where they are solvers.
     """
@@ -144,7 +144,7 @@ def looks(keys: Sequence[tuple[str, str]], symbols: Mapping[str, int]) -> list[S
 
 
 def solver_symbols(labels: Iterable[str]) -> dict[str, int]:
-    """The colour and marker of each solver, for `look`."""
+    """Return the colour and marker of each solver, for `look`."""
     free = (symbol for symbol in itertools.count() if symbol not in USUAL_SYMBOLS.values())
     return {name: USUAL_SYMBOLS[name] if name in USUAL_SYMBOLS else next(free) for name in labels}
 

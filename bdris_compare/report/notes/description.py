@@ -17,7 +17,7 @@ from ..results import UNSET, record_of, unused_in
 
 
 def setting(key: str, value: SettingValue | np.generic) -> str:
-    """One value of a scenario, in words."""
+    """Return one value of a scenario, in words."""
     if key == "fading":
         known = {
             "file": "channels from a file",
@@ -39,7 +39,7 @@ def settings(values: Settings) -> str:
 
 
 def scenario_text(record: Record) -> str:
-    """The settings that all rows share."""
+    """Describe the settings that all rows share."""
     study = record["study"]
     numbers = [key for key in SCENARIO if "{}" in SCENARIO[key].short]
     words = [
@@ -85,14 +85,14 @@ OTHER_AXES = {"components": "Circuit complexity (impedance components)", "iterat
 
 
 def axis_label(key: str) -> str:
-    """An option goes by its own name."""
+    """Return the label of a setting's axis. An option goes by its own name."""
     if not (about := SETTINGS.get(key)):
         return OTHER_AXES.get(key) or figure_text(key)
     return about.label[:1].upper() + about.label[1:] + (f" ({about.unit})" if about.unit else "")
 
 
 def sweep_axis(frame: pd.DataFrame) -> str | None:
-    """The swept number that has the most values; any others get figures of their own."""
+    """Return the swept number that has the most values; any others get figures of their own."""
     sweep = record_of(frame)["study"]["sweep"]
     numeric = [k for k in sweep if frame[k].dtype.kind in "if"]
     return max((k for k in numeric if len(sweep[k]) > 1), key=lambda k: len(sweep[k]), default=None)

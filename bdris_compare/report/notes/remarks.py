@@ -50,7 +50,7 @@ PLAIN_RATES = (
 
 
 def remarks(frame: pd.DataFrame, of_means: bool = True) -> list[str]:
-    """What a reader must know about declined, failed and unevenly timed solves."""
+    """Return what a reader must know about declined, failed and unevenly timed solves."""
     record, notes = record_of(frame), timing_warnings(frame) + version_warning(frame)
     if any(note.startswith("warning") for note in record["notes"]):
         notes.append("Warning: the run began with warnings, which its run.json and report repeat.")
@@ -205,7 +205,7 @@ def _about_readings(solver: str, rows: pd.DataFrame) -> list[str]:
 
 
 def _left_out(reasons: dict[str, str], built_in: list[str]) -> list[str]:
-    """One line between them. Of several, only the user's own are given their reasons."""
+    """Return one note on the solvers left out. Of several, only the user's get their reasons."""
     if len(reasons) <= 1:
         return [f"{solver} is left out: {reason}." for solver, reason in reasons.items()]
     names = (name if name in built_in else f"{name} ({why})" for name, why in reasons.items())
@@ -243,7 +243,7 @@ def wants_gap(frame: pd.DataFrame, asked: bool) -> bool:
 
 
 def gap_notes(frame: pd.DataFrame) -> list[str]:
-    """What a gap is, and a sentence for each set of cases whose bound ignores the same things."""
+    """Explain the gap, with a sentence for each set of cases whose bounds ignore the same."""
     record = record_of(frame)
     if not (measure := measure_of(record)).bounded:
         return [
@@ -267,7 +267,7 @@ def gap_notes(frame: pd.DataFrame) -> list[str]:
 
 
 def _ignored(rows: pd.DataFrame, record: Record) -> tuple[str, ...]:
-    """Of one case, at any of its points."""
+    """Return what the bound of one case ignores, at any of its points."""
     study = record["study"]
 
     def has(key: str) -> bool:

@@ -51,7 +51,7 @@ SEVERAL = "several cases"
 
 
 def build_report(frame: pd.DataFrame, folder: Path, baseline: str | None = None) -> Path:
-    """Returns the path of the page."""
+    """Write the report, and return the path of the page."""
     frame = with_variants(frame)
     if baseline not in (None, *(labels := frame["solver"].unique())):
         raise InputError(f"the baseline {baseline!r} is not among {listing(labels, 'and')}")
@@ -66,7 +66,7 @@ def build_report(frame: pd.DataFrame, folder: Path, baseline: str | None = None)
 
 
 def names_without_manifest(folder: Path) -> list[str]:
-    """The files of a report that has no manifest, going by its page."""
+    """Return the files of a report that has no manifest, going by its page."""
     try:
         page = (folder / PAGE).read_text(encoding="utf-8", errors="replace")
     except OSError:

@@ -108,7 +108,7 @@ def methods_and_references(frame: pd.DataFrame) -> tuple[str, str]:
 
 
 def entries_in(bibtex: str) -> dict[str, str]:
-    """By their keys. One whose braces do not close is left out, lest it swallow the others."""
+    """Return the entries by key. An unclosed one is left out, or it would swallow the others."""
     entries = {}
     for start in re.finditer(r"@\w+\s*\{\s*([\w:./+-]+)\s*,", bibtex):
         depth = 0
@@ -126,7 +126,7 @@ def _citation(bibtex: str) -> str:
 
 
 def _named(label: str, about: Description) -> str:
-    """A user's class, with its sources and the first line of its docstring."""
+    """Name a user's class, with its sources and the first line of its docstring."""
     summary = latex(about.get("summary", "").rstrip("."))
     if re.match(r"[A-Z][a-z]* ", summary) and summary.split()[0] not in ("Rayleigh", "Rician"):
         summary = summary[0].lower() + summary[1:]
@@ -216,7 +216,7 @@ def _channels(record: Record) -> Iterator[str]:
 
 
 def _solvers_in(frame: pd.DataFrame, record: Record) -> dict[str, Description]:
-    """What is known of each that took part. A built-in one has its `sentence`."""
+    """Return what is known of each solver that took part. A built-in one has its `sentence`."""
     discover()
     labels = families(frame[frame["status"] != "unsupported"])
     user_labels, descriptions = {labels[solver] for solver in users_solvers(frame)}, {}

@@ -25,12 +25,12 @@ DIRECT = {"direct_distance_m", "direct_path_loss_exponent"}
 
 
 def values_of(record: Record, key: str) -> list[Any]:
-    """Those of a setting at all points."""
+    """Return the values of a setting at all points."""
     return list(record["study"]["sweep"].get(key, [record["study"].get(key)]))
 
 
 def names_of(record: Record, key: str) -> list[str]:
-    """Those of the objective or of the channel models, without their options."""
+    """Return the names of the objective or of the channel models, without their options."""
     return list(dict.fromkeys(parse_choice(text)[0] for text in values_of(record, key) if text))
 
 
@@ -52,7 +52,7 @@ def has_direct_link(record: Record) -> set[bool]:
 def parameter_table(
     record: Record, solvers: Mapping[str, Mapping[str, list[SettingValue]]], label: str
 ) -> str:
-    """`solvers` has the options of each. It needs no package."""
+    """Return the LaTeX table, which needs no package. `solvers` has each solver's options."""
     rows = [*_settings(record), *(row for key in CATALOGUES for row in _options(record, key))]
     options = [
         (rf"\emph{{{latex(name)}}}", _listed(values)) for name, values in solvers.items() if values
@@ -93,7 +93,7 @@ def _settings(record: Record) -> Iterator[tuple[str, str]]:
 
 
 def _unused(record: Record) -> set[str]:
-    """The keys that have a value, and no effect in this run."""
+    """Return the keys that have a value, and no effect in this run."""
     study, models = record["study"], names_of(record, "fading")
     objective = record.get("objective", {})
     conditions = {
@@ -112,7 +112,7 @@ def _unused(record: Record) -> set[str]:
 
 
 def _options(record: Record, key: str) -> Iterator[tuple[str, str]]:
-    """Every option of the objective, channel models or system, also where it has its default."""
+    """Yield every option of the objective, channel models or system, even at its default."""
     catalogue = CATALOGUES[key]
     option_values: dict[tuple[str, str], list[SettingValue]] = {}
     for name, options in (parse_choice(text) for text in values_of(record, key) if text):
@@ -164,7 +164,7 @@ def _listed(options: Mapping[str, list[SettingValue]]) -> str:
 
 
 def quantity(values: Sequence[SettingValue], unit: str = "") -> str:
-    """The values of all points, in LaTeX. A value for each user stands in brackets."""
+    """Return the values of all points, in LaTeX. A value for each user stands in brackets."""
     values = sorted(values, key=lambda value: value in (None, []), reverse=True)
     return listing(map(in_latex, values)) + (f"~{unit}" if unit else "")
 

@@ -93,7 +93,7 @@ class PairRow(ContestRow, Protocol):
 
 
 def compare(first: pd.Series, second: pd.Series, measure: Measure = PLAIN) -> Comparison:
-    """Both are scores by trial. In decibels, the verdict is that of the ratio of the means."""
+    """Compare two series of scores by trial. In decibels, the ratio of the means decides."""
     sign = measure.sign
     a, b = (rates.to_numpy() for rates in first.align(second, join="inner"))
     if not len(a):
@@ -120,8 +120,10 @@ def _verdict(lead: float, half: float, level: float) -> str:
 
 
 def marks(rates: dict[str, pd.Series], trials: int, measure: Measure = PLAIN) -> dict[str, str]:
-    """ "best" for a solver that beats every other. Else, for the leader and those that it does not
-    beat, "tied" if the draws show that they are level, and "undecided" if they are too few to tell.
+    """Return the mark of each solver that has one.
+
+    A solver that beats every other is "best". Otherwise, the leader and those that it does not
+    beat are "tied" if the draws show that they are level, and "undecided" if the draws are too few.
 
     Only a solver with a feasible result on every draw is marked, and none is if one without beats
     the leader on the draws that it has, or if the leader has nobody to be compared with.
@@ -144,11 +146,11 @@ def marks(rates: dict[str, pd.Series], trials: int, measure: Measure = PLAIN) ->
 
 
 Rows = dict[str, Array]
-"""Of one solver in one case at one point, by column. Pandas is slow on so many small parts."""
+"""The columns of one solver in one case at one point. Pandas is slow on so many small parts."""
 
 
 def contests(frame: pd.DataFrame) -> Iterator[tuple[Settings, dict[str, Rows]]]:
-    """For each case at each point: the columns that name it, and each solver's rows."""
+    """Yield for each case at each point the columns that name it, and each solver's rows."""
     contest = ["point", "mode", "architecture", "reciprocal"]
     names = list(dict.fromkeys(["point", *record_of(frame)["study"]["sweep"], *contest]))
     plain = frame.assign(outage=in_outage(frame), missed=misses_constraints(frame))
@@ -181,13 +183,13 @@ def _feasible_rates(solvers: dict[str, Rows], column: str) -> dict[str, pd.Serie
 
 
 def _of(function: Callable[[Array], SupportsFloat], values: Array) -> float:
-    """NaN where there are no numbers."""
+    """Apply the function to the values that are numbers. Return NaN if there are none."""
     numbers = values[pd.notna(values)].astype(float)
     return float(function(numbers)) if len(numbers) else np.nan
 
 
 def summarise(frame: pd.DataFrame) -> pd.DataFrame:
-    """A row for each solver in each case and point, without solvers that declined everything.
+    """Return a row for each solver in each case and point, unless it declined everything.
 
     The column `outage` is the share of draws that no solver serves. `trials` and the counts of the
     statuses leave those draws out. `own_outage`, `unscored` and `violation` cover all draws, so
@@ -262,14 +264,14 @@ def _summary(all_rows: Rows, measure: Measure, trials: int, mark: str) -> dict[s
 
 
 def entered(summary: pd.DataFrame) -> pd.DataFrame:
-    """Without the cases that a solver declined, or has not reached."""
+    """Return the summary without the cases that a solver declined, or has not reached."""
     tried = summary[["ok", "infeasible", "error", "timeout"]].any(axis=1)
     tried |= summary["violation"].notna()  # Its only designs may be on draws that nobody serves.
     return summary[tried | ((summary["trials"] == 0) & (summary["unsupported"] == 0))]
 
 
 def paired(frame: pd.DataFrame) -> pd.DataFrame:
-    """Every pair of solvers in each case and point, the one with the better mean first."""
+    """Compare every pair of solvers in each case and point. The better mean comes first."""
     lines, measure = [], measure_of(record_of(frame))
     for where, solvers in contests(frame):
         rates = _feasible_rates(solvers, measure.column)
@@ -289,7 +291,7 @@ def paired(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def undecided(frame: pd.DataFrame) -> int:
-    """How many comparisons of the user's solvers with the baseline more draws might decide.
+    """Return how many comparisons of the user's solvers with the baseline more draws might decide.
 
     Without a solver of the user's, all count.
     """
@@ -305,6 +307,6 @@ def undecided(frame: pd.DataFrame) -> int:
 
 
 def runtime_exponent(rows: pd.DataFrame) -> tuple[float, float]:
-    """The slope of log runtime on log M through the medians, with half its 95% interval."""
+    """Return the slope of log runtime on log M through the medians, with half its 95% interval."""
     medians = rows.groupby("cells")["runtime_s"].median()
     return slope(np.log(medians.index.to_numpy(float)), np.log(medians.to_numpy()))

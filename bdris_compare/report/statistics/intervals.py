@@ -17,7 +17,7 @@ LEAST_SKEWNESS = 2
 
 
 def half_width(values: Array, looks: int = 1) -> Any:
-    """Half of Student's interval for the mean along the first axis; NaN for one value.
+    """Return half of Student's interval for the mean along the first axis, or NaN for one value.
 
     Where a run may have ended at any of several `looks`, each has its share of the 5%. So far out
     in the tail, skewness matters, so Cornish and Fisher's first term is added to the quantile.
@@ -33,7 +33,7 @@ def half_width(values: Array, looks: int = 1) -> Any:
 
 
 def rests_on_few(values: Array, is_inverse_of_a_gain: bool) -> bool:
-    """Whether a mean is held up by its few largest values, so that its interval cannot be trusted.
+    """Return whether a few large values hold up the mean, so that its interval is unreliable.
 
     A transmit power is the inverse of a gain that may come close to 0. Its mean then has no limit,
     even if no such draw has come yet. A wide spread in decibels is the sign of that.
@@ -46,7 +46,7 @@ def rests_on_few(values: Array, is_inverse_of_a_gain: bool) -> bool:
 
 
 def log_ratio(first: Array, second: Array, looks: int = 1) -> tuple[float, float]:
-    """ln(ā/b̄) on common draws, and to first order its half-width: that of a/ā − b/b̄."""
+    """Return ln(ā/b̄) on common draws, and to first order its half-width: that of a/ā − b/b̄."""
     if not (len(first) and first.mean() > 0 and second.mean() > 0):
         return math.nan, math.nan
     relative = first / first.mean() - second / second.mean()
@@ -54,7 +54,7 @@ def log_ratio(first: Array, second: Array, looks: int = 1) -> tuple[float, float
 
 
 def median_interval(values: Array) -> tuple[float, float]:
-    """The order statistics that enclose the median. Below six values, none do so surely enough."""
+    """Return the order statistics that enclose the median. Fewer than six values give NaN."""
     count = len(values)
     rank = int((bdtr(np.arange(count), count, 0.5) <= 0.025).sum())
     ordered = np.sort(values)
@@ -62,7 +62,7 @@ def median_interval(values: Array) -> tuple[float, float]:
 
 
 def share_interval(shares: Array) -> tuple[Array, Array]:
-    """Clopper and Pearson's, for the mean along the first axis of shares between 0 and 1.
+    """Return Clopper and Pearson's interval for the mean of shares along the first axis.
 
     Student's would have no width where all draws agree, however few they are.
     """
@@ -74,7 +74,7 @@ def share_interval(shares: Array) -> tuple[Array, Array]:
 
 
 def slope(x: Array, y: Array) -> tuple[float, float]:
-    """Of the least-squares line, with its half-width."""
+    """Return the slope of the least-squares line, and half its interval."""
     if len(x) < 2:
         return math.nan, math.nan
     gradient, intercept = np.polyfit(x, y, 1)

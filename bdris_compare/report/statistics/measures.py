@@ -47,7 +47,7 @@ class Measure(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """Its name with its unit, how it is averaged, and its direction."""
+        """Return the name with its unit, how it is averaged, and its direction."""
         linear = "watts" if self.unit == "dBm" else "power ratios"
         return with_unit(
             self.name,
@@ -57,13 +57,13 @@ class Measure(NamedTuple):
         )
 
     def shown(self, values: Numbers) -> Numbers:
-        """NaN where there is no logarithm."""
+        """Return the values in the unit shown, with NaN where there is no logarithm."""
         if not self.is_db:
             return values
         return decibels(values) + (30 if self.unit == "dBm" else 0)
 
     def half_width(self, mean: Numbers, half: Numbers) -> Any:
-        """In the unit shown; for decibels, to first order."""
+        """Return half an interval in the unit shown. For decibels, this holds to first order."""
         if not self.is_db:
             return half
         return DECIBELS * half / np.where(mean > 0, mean, np.nan)[()]
@@ -72,7 +72,7 @@ class Measure(NamedTuple):
         return bool(rests_on_few(values, self.is_db and self.sign < 0))
 
     def shortfall(self, values: "pd.Series", best: "pd.Series") -> "pd.Series":
-        """How far values are behind the best, as a share of the larger of the two in size."""
+        """Return how far values are behind the best, as a share of the larger magnitude."""
         return self.sign * (best - values) / np.maximum(np.maximum(abs(best), abs(values)), 1e-300)
 
 

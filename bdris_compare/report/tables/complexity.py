@@ -13,7 +13,7 @@ SURFACE_STEP = {"single": "M", "group": "G (M/G)³", "full": "M³"}
 
 
 def case_of_blocks(cells: int, block_size: int) -> Case:
-    """A case with Table II's counts for blocks of this size; they do not depend on the mode."""
+    """Return a case with Table II's counts for blocks of this size, which hold in any mode."""
     return Case(Mode.HYBRID, Architecture.GROUP, cells // block_size)
 
 

@@ -46,7 +46,7 @@ TAIL_NOTE = "§ A few draws hold much of this mean; see the warning below."
 
 
 def flag_notes(rows: pd.DataFrame) -> list[str]:
-    """For the flags that these rows of the summary have."""
+    """Return the notes for the flags that these rows of the summary have."""
     notes = {"partial": PARTIAL_NOTE, "at_limit": LIMIT_NOTE, "heavy_tail": TAIL_NOTE}
     return [note for column, note in notes.items() if rows[column].any()]
 
@@ -98,13 +98,13 @@ def partial_mark(ok: int, trials: int) -> str:
 
 
 def spec_for(levels: Iterable[float], decimals: int) -> str:
-    """The one format for all these numbers."""
+    """Return the one format for all these numbers."""
     is_extreme = any(0 < abs(level) < 0.01 or abs(level) >= 1e6 for level in levels)
     return "z.3e" if is_extreme else f"z.{decimals}f"
 
 
 def missing_cell(row: SummaryRow) -> str:
-    """Why a row of the summary has no mean."""
+    """Return the reason why a row of the summary has no mean."""
     causes = {"infeasible": row.infeasible, "error": row.error, "timeout": row.timeout}
     if cause := next((word for word, count in causes.items() if count), None):
         return cause
@@ -115,7 +115,7 @@ def missing_cell(row: SummaryRow) -> str:
 
 
 def with_settings(rows: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[Any, Settings]]:
-    """Each row, and its values in these columns, whose names may be no attribute's."""
+    """Yield each row, and its values in these columns, whose names may be no attribute's."""
     columns = {key: rows[key].tolist() for key in keys}
     for index, row in enumerate(rows.itertuples()):
         yield row, {key: values[index] for key, values in columns.items()}
@@ -144,7 +144,7 @@ def number(value: float, spec: str, unit: str = "") -> str:
 def by_case(
     rows: pd.DataFrame, record: Record, cells: Callable[[Any], list[str]]
 ) -> dict[str, list[Block]]:
-    """A section for each point and a block for each case, which its first row names."""
+    """Return a section for each point and a block for each case, which its first row names."""
     sections: dict[str, list[Block]] = {}
     last = None
     for row, swept in with_settings(rows, record["study"]["sweep"]) if len(rows) else ():

@@ -38,7 +38,7 @@ RENDERERS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
 
 
 def format_table(results: pd.DataFrame, format: str = "text", gap: bool = False) -> str:
-    """The comparison table of a run as text, markdown, latex, csv or json.
+    """Return the comparison table of a run as text, markdown, latex, csv or json.
 
     `gap` adds each solver's distance below the upper bound; csv and json always have it, and
     so does a certified run. As text, a sweep is one compact table of means.
@@ -113,7 +113,7 @@ def summary_table(frame: pd.DataFrame, summary: pd.DataFrame, gap: bool) -> Tabl
 
 
 def _components(frame: pd.DataFrame) -> dict[Contest, str]:
-    """Their number in each case and point of a study with graphs."""
+    """Return the number of components in each case and point of a study with graphs."""
     if frame["architecture"].isin(list(Architecture)).all():
         return {}
     counts = frame.groupby(["point", "mode", "architecture"])["components"].first().dropna()
@@ -121,7 +121,7 @@ def _components(frame: pd.DataFrame) -> dict[Contest, str]:
 
 
 def paired_table(pairs: pd.DataFrame, record: Record) -> Table:
-    """Each case's leader against every other solver."""
+    """Return a table of each case's leader against every other solver."""
     leaders = pairs.groupby(["point", "mode", "architecture"])["solver"].transform("first")
     pairs, measure = pairs[pairs["solver"] == leaders], measure_of(record)
     kind = "Ratios of the mean" if measure.is_db else "Paired differences in"

@@ -13,7 +13,7 @@ MEANS = ["users_served", "min_rate", "sum_rate", "received_power_w", "channel_ga
 
 
 def users_summary(frame: pd.DataFrame) -> pd.DataFrame:
-    """Empty for solves that were stored without these scores."""
+    """Return the means of the other scores. Solves stored without them give no rows."""
     ok = frame[(frame["status"] == "ok") & frame["min_rate"].notna()]
     ok = ok.assign(users=users_of(ok))
     keys = ["point", *record_of(frame)["study"]["sweep"], "mode", "architecture", "solver", "users"]

@@ -20,7 +20,7 @@ VERDICTS = {"better": "clear", "tie": "tied", "too few draws": "too few draws to
 
 
 def _complete(summary: pd.DataFrame, record: Record) -> pd.DataFrame:
-    """The solvers that can lead, best first in each contest, with the leader's mean as `top`.
+    """Return the solvers that can lead, best first in each contest. `top` is the leader's mean.
 
     One that has no such rival in its contest leads nothing.
     """
@@ -41,7 +41,7 @@ def span(shares: Iterable[float]) -> str:
 
 
 def leaders_sentences(summary: pd.DataFrame, record: Record) -> list[str]:
-    """A sentence for each solver, the best first."""
+    """Return a sentence for each solver, the best first."""
     if summary.empty or (rows := _complete(summary, record))["solver"].nunique() < 2:
         return []
     rows["behind"] = measure_of(record)._replace(sign=1).shortfall(rows["score"], rows["top"])
@@ -64,7 +64,7 @@ def leaders_sentences(summary: pd.DataFrame, record: Record) -> list[str]:
 
 
 def leaders_table(summary: pd.DataFrame, pairs: pd.DataFrame, record: Record) -> Table | None:
-    """For each case, each solver that leads at some point, against whoever comes second there."""
+    """Return a table of each solver that leads a case at some point, against the second there."""
     if summary.empty or (rows := _complete(summary, record)).empty:
         return None
     verdicts = {}
@@ -151,7 +151,7 @@ def standings(frame: pd.DataFrame, summary: pd.DataFrame, pairs: pd.DataFrame) -
 
 
 def _hardest(duels: list[Duel], rivals: list[SummaryRow], sign: int) -> Duel:
-    """That with the best of the other solvers, whoever wrote them.
+    """Return the duel with the best of the other solvers, whoever wrote them.
 
     It is the best of those with the most draws, unless one with fewer wins on those that it has.
     """
