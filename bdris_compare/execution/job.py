@@ -103,12 +103,12 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
             state.class_kept(type(problem.system)),
         ):
             solver = make()
-            given = copy.copy(as_posed(solver, problem))
-            if reason := refusal(solver, given):
+            posed = copy.copy(as_posed(solver, problem))
+            if reason := refusal(solver, posed):
                 return {"status": "unsupported", "reason": reason}
             convex.counts.clear()
             began = time.perf_counter()
-            solution = solution_of(solver, given, rng)
+            solution = solution_of(solver, posed, rng)
             seconds = time.perf_counter() - began
         if convex.counts and isinstance(solution, Solution):
             solution = replace(solution, diagnostics={**solution.diagnostics, **convex.counts})
@@ -148,11 +148,11 @@ def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -
     return row
 
 
-def hint_columns(job: Job, solver: Solver, given: Problem, solution: Solution) -> Row:
+def hint_columns(job: Job, solver: Solver, posed: Problem, solution: Solution) -> Row:
     """Whether the design of a user's solver would score far higher if it were read otherwise."""
     if job.trial >= DRAWS or is_ours(type(solver).__module__):
         return {}
-    hint = better_reading(given, solution, job.tolerance)
+    hint = better_reading(posed, solution, job.tolerance)
     return {"better_reading": hint.words, "better_by": hint.factor} if hint else {}
 
 
@@ -250,8 +250,10 @@ def warm_up(job: Job, make: Callable[[], Solver]) -> bool:
             return False
     except BaseException:
         return True
-    own = real.groups, real.group_size
-    for groups, size in [own] if job.trained or job.scenario.has_system else [small, own]:
+    real_size = real.groups, real.group_size
+    for groups, size in (
+        [real_size] if job.trained or job.scenario.has_system else [small, real_size]
+    ):
         try:
             solver, problem = make(), _stand_in(real, groups, size, rng)
             solver.watch_interpreter()

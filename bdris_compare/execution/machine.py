@@ -24,8 +24,8 @@ def machine() -> dict[str, str]:
     """The `host` and `cpu` of a row."""
     cpu = platform.machine()
     try:
-        if found := re.search(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text()):
-            cpu = found[1].strip()
+        if match := re.search(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text()):
+            cpu = match[1].strip()
     except OSError:
         cpu = platform.processor() or cpu
     return {"host": platform.node(), "cpu": cpu}
@@ -70,8 +70,8 @@ def _control_groups() -> list[tuple[Path, tuple[str, str, tuple[str, str]]]]:
                 names = "memory.limit_in_bytes", "memory.usage_in_bytes", cache
             else:
                 continue
-            own = Path(path.lstrip("/"))
-            groups += [(root / part, names) for part in (own, *own.parents)]
+            group_path = Path(path.lstrip("/"))
+            groups += [(root / part, names) for part in (group_path, *group_path.parents)]
     return [(folder, names) for folder, names in groups if (folder / names[0]).exists()]
 
 
@@ -81,11 +81,11 @@ def versions(modules: Iterable[str] = (), packages: Iterable[str] = ()) -> dict[
     if others := set(modules) - {*PACKAGES, *sys.stdlib_module_names}:
         providers = metadata.packages_distributions()
         names += sorted(name for module in others for name in providers.get(module, ()))
-    found = {}
+    installed = {}
     for name in names:
         with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
+            installed[name] = metadata.version(name)
+    return installed
 
 
 def environment(jobs: int | None, modules: Iterable[str] = ()) -> dict[str, Any]:

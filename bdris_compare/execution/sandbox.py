@@ -134,8 +134,8 @@ class Sandbox:
     def explain(self, row: Row) -> None:
         """An interpreter that did not start has printed why."""
         if row.get("fatal") and row["reason"].endswith(NO_START):
-            said = " ".join(self._read(worker.LOG).split())[:600]
-            row["reason"] += f": {said}" if said else ""
+            output = " ".join(self._read(worker.LOG).split())[:600]
+            row["reason"] += f": {output}" if output else ""
 
     def attempt(self, code: Code, function: Callable[..., Row], job: Job, *more: Any) -> Row:
         """The row of `function(job, timeout, *more)` in a worker that has loaded the solver.
@@ -301,8 +301,8 @@ def _announce_compiling() -> None:
 
 def _cause(error: Exception) -> str:
     """Why a worker died, as far as loky says: on Windows it gives no exit code."""
-    found = re.search(r"exit codes of the workers are \{(\w+)\((-?\d+)\)", str(error))
-    name, number = found.groups() if found else ("", "")
+    match = re.search(r"exit codes of the workers are \{(\w+)\((-?\d+)\)", str(error))
+    name, number = match.groups() if match else ("", "")
     if name.startswith("SIG"):
         hints = {"SIGSEGV": " (segmentation fault)", "SIGKILL": " (out of memory, or killed)"}
         return f"the worker crashed with {name}{hints.get(name, '')}"

@@ -43,7 +43,7 @@ class TrainingProblems(Sequence[Problem]):
         """A slice, a list or array of indices, or a mask gives a list."""
         if isinstance(index, slice) or np.ndim(index):
             chosen = index if isinstance(index, slice) else np.asarray(index).tolist()
-            return [self[each] for each in np.arange(len(self))[chosen]]
+            return [self[position] for position in np.arange(len(self))[chosen]]
         index = range(len(self))[index]
         draw = self._kept.get(index) or self._draw(index)
         posed = as_posed(self._solver, replace(self._job, channels=draw).problem())

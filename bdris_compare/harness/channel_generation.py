@@ -122,7 +122,7 @@ class _Generation:
 
 
 def _digest(code: Code) -> str:
-    return "".join(each.with_data_digest() for each in (code, *code.judges))
+    return "".join(part.with_data_digest() for part in (code, *code.judges))
 
 
 def _evened(draws: list[Channels]) -> list[Channels]:

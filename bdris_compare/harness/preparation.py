@@ -58,9 +58,9 @@ def workers_for(plan: Plan, jobs: int | None, scheduler: str | None) -> Iterator
     with termination_as_interrupt(), workers_at(scheduler, jobs, limits) as workers:
         # A user's solver is seldom among the stored rows, so its workers need not wait for a task.
         sources = (series.competitor.source for series in plan.series)
-        own = sum(isinstance(code, Code) and not is_ours(code.module) for code in sources)
+        users_series = sum(isinstance(code, Code) and not is_ours(code.module) for code in sources)
         if not (scheduler or plan.training):
-            workers.pool.start(own * plan.setup.trials)
+            workers.pool.start(users_series * plan.setup.trials)
         yield workers
 
 

@@ -32,7 +32,7 @@ def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]
         libraries |= {"jax", "jaxlib"}
     here = environment(None if workers.client else workers.pool.jobs, libraries)
     with claim(folder) as store:
-        keys = [each.key for each in plan.series] + [each.key for each in plan.bounds]
+        keys = [entry.key for entry in plan.series] + [entry.key for entry in plan.bounds]
         for record in store.suppliers(keys):
             plan.fingerprints.require_same(record, f"go on in {folder}, or choose another --out")
         if others := other_versions(here, [setup.source.record.get("environment", {})]):
@@ -68,7 +68,7 @@ def _contents(plan: Plan, folder: Path | None, here: dict[str, Any]) -> Contents
         plan.keep_channels(folder)
     return Contents(
         record_of(plan, here),
-        [(each.key, plan.columns(each)) for each in plan.series],
+        [(series.key, plan.columns(series)) for series in plan.series],
         [(b.point, b.case.mode, b.case.architecture, b.key) for b in plan.bounds],
     )
 
@@ -100,8 +100,8 @@ def _afterwards(plan: Plan, run: Run, workers: Workers) -> Iterator[None]:
         if workers.news:
             run.store.amend(run.number, workers.news)
         for competitor in plan.with_changed_data():
-            own = [series for series in plan.series if series.competitor is competitor]
-            keys = (key for series in own for key in (series.key, series.training) if key)
+            affected = [series for series in plan.series if series.competitor is competitor]
+            keys = (key for series in affected for key in (series.key, series.training) if key)
             run.store.distrust(run.number, keys, "data")
             tell(
                 f"warning: a file that {competitor.choice.label} may read changed during the run, "

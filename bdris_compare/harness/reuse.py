@@ -31,7 +31,7 @@ class Reuse:
     @contextmanager
     def of(self, plan: Plan) -> Iterator[None]:
         """Rows that finish meanwhile are kept, even if the run is interrupted."""
-        solves, bounds = _built_in_keys(plan), [each.key for each in plan.bounds]
+        solves, bounds = _built_in_keys(plan), [bound.key for bound in plan.bounds]
         keys, run, trials = solves + bounds, self.run, plan.setup.trials
         if self.fresh:
             self.cache.forget(keys)
@@ -47,5 +47,5 @@ class Reuse:
 
 
 def _built_in_keys(plan: Plan) -> list[str]:
-    sources = ((each.key, each.competitor.source) for each in plan.series)
+    sources = ((series.key, series.competitor.source) for series in plan.series)
     return [key for key, code in sources if isinstance(code, Code) and is_ours(code.module)]

@@ -94,12 +94,12 @@ class Installed:
     def strays(self, interpreter: Interpreter, added: str) -> str | None:
         """Folders on the path with code that the function may call, and that no digest covers."""
         if added not in self._strays:
-            found = self._uncovered(added.split(os.pathsep))
+            stray_files = self._uncovered(added.split(os.pathsep))
             for file in self._uncovered(interpreter.first_path):
                 if file.stem in self.words or self.words & COMPUTED:
-                    found.add(file)
-            self.forgetting = self._forgetting(self.own | self.tools | found)
-            names = {f"the folder {file.parent.name}" for file in found}
+                    stray_files.add(file)
+            self.forgetting = self._forgetting(self.own | self.tools | stray_files)
+            names = {f"the folder {file.parent.name}" for file in stray_files}
             self._strays[added] = ", ".join(sorted(names))
         return self._strays[added] or None
 
@@ -114,10 +114,10 @@ class Installed:
         files = {file for place in outside for file in code_files(place, False)}
         return files - {tool.resolve() for tool in self.tools}
 
-    def warning(self, said: str) -> str | None:
+    def warning(self, output: str) -> str | None:
         """Of the places where Octave has compared complex numbers, in this call or before."""
-        names = {file.stem for file in self.own | self.tools} if said else set()
-        for function, line in COMPLEX_ORDER.findall(said):
+        names = {file.stem for file in self.own | self.tools} if output else set()
+        for function, line in COMPLEX_ORDER.findall(output):
             if (name := re.split(r"[./]", function.removesuffix(".m"))[-1]) in names:
                 self.comparisons[f"{name}.m line {line}"] = None
         if not self.comparisons:
@@ -242,7 +242,7 @@ def _edited(files: set[Path]) -> bool:
     return any(_stamps[file] != _stamp(file) for file in files)
 
 
-def _failure(reply: dict[str, Any], own: set[Path]) -> InputError:
+def _failure(reply: dict[str, Any], function_files: set[Path]) -> InputError:
     message = " ".join(text_of(reply["message"]).split())[:300]
     if text_of(reply["identifier"]) == "bdris:unsupported":
         return Declined(message)
@@ -254,7 +254,9 @@ def _failure(reply: dict[str, Any], own: set[Path]) -> InputError:
         for n, file in frames
         if file and not Path(file).is_relative_to(Path(__file__).parent)
     ]
-    places = [f"{file} line {line}" for line, file in frames if file in {f.name for f in own}]
+    places = [
+        f"{file} line {line}" for line, file in frames if file in {f.name for f in function_files}
+    ]
     error = MatlabError(": ".join([*places[:1], message]))
     error.add_note("\n".join(f"  in {file}, line {line}" for line, file in frames))
     return error

@@ -43,8 +43,8 @@ def find_program(choice: str = "") -> Program:
             raise InputError(f"--interpreter {choice} is neither matlab, octave nor a program")
         return Program(kind_of(choice), os.path.abspath(path))
     roots = [Path(os.environ.get("PROGRAMFILES", "/usr/local")), Path("/Applications")]
-    if own := os.environ.get("LOCALAPPDATA"):  # An installation for one user of Windows.
-        roots += [Path(own, "Programs"), Path(own)]
+    if user_folder := os.environ.get("LOCALAPPDATA"):  # An installation for one user of Windows.
+        roots += [Path(user_folder, "Programs"), Path(user_folder)]
     for kind in [choice.lower()] if choice else PLACES:
         installed = {
             str(path): _version(path.relative_to(root))
@@ -203,9 +203,9 @@ def _end(
     process: "subprocess.Popen[bytes]", guard: "subprocess.Popen[bytes]", mailbox: str
 ) -> None:
     kill(marked(MAILBOX, mailbox))
-    for each in (process, guard):
-        each.kill()
-        each.communicate()
+    for child in (process, guard):
+        child.kill()
+        child.communicate()
 
 
 def as_bytes(text: str) -> Any:

@@ -23,7 +23,7 @@ from .interpreter import as_bytes, as_cells
 
 
 def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
-    given = {name: matlab_value(value) for name, value in options.items()}
+    option_fields = {name: matlab_value(value) for name, value in options.items()}
     h, front = problem.surface_to_users, problem.reflective_streams
     blocked, nothing = np.zeros((problem.antennas, h.shape[1])), np.zeros((0, 0))
     return {
@@ -48,8 +48,8 @@ def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
         "extra_streams": float(problem.objective.extra_streams),
         "min_sinr": nothing if problem.min_sinr is None else problem.min_sinr,
         **({} if problem.system.is_the_papers else _system_fields(problem)),
-        "options": given,
-        **given,
+        "options": option_fields,
+        **option_fields,
     }
 
 

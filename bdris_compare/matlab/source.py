@@ -53,8 +53,8 @@ def header_of(file_name: str, text: str) -> Header:
     name = file_name.removesuffix(".m")
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", name):
         raise InputError(f"{file_name} cannot be a function; name it with letters, digits and _")
-    found = re.match(r"\s*function\s*(\[[^\]]*\]|\w+)\s*=\s*\w+\s*\(\s*[\w~]", _code(text))
-    outputs = re.findall(r"\w+", found[1]) if found else []
+    signature = re.match(r"\s*function\s*(\[[^\]]*\]|\w+)\s*=\s*\w+\s*\(\s*[\w~]", _code(text))
+    outputs = re.findall(r"\w+", signature[1]) if signature else []
     # One output is the struct of a system's variables, so the file must say what it understands.
     fewest = 1 if re.search(r"(?im)^[ \t]*[%#]+\s*understands\s*:", text) else 2
     if not fewest <= len(outputs) <= 4:
@@ -107,9 +107,9 @@ def stateful(files: Iterable[Path]) -> set[Path]:
 
 def reachable(start: Path) -> set[Path]:
     """The files of code in and below a function's folder that it may call, directly or not."""
-    found = {start}
+    reached = {start}
     while True:
-        words = words_in(found)
+        words = words_in(reached)
         near = code_files(start.parent, everywhere=bool(words & ROAMING))
         # A class or package is called by the name of its folder.
         more = {
@@ -119,9 +119,9 @@ def reachable(start: Path) -> set[Path]:
             or words
             & {file.stem, *(p[1:] for p in file.relative_to(start.parent).parts if p[0] in "@+")}
         }
-        if more <= found:
-            return found
-        found |= more
+        if more <= reached:
+            return reached
+        reached |= more
 
 
 def code_files(folder: Path, everywhere: bool) -> Iterator[Path]:
@@ -156,24 +156,24 @@ def library_folders(runtime: Runtime) -> dict[Path, bool]:
 
 def library_files(runtime: Runtime) -> set[Path]:
     """The code in those folders. Of a start-up script's own, only what it can reach."""
-    folders, found = library_folders(runtime), set[Path]()
+    folders, startup_files = library_folders(runtime), set[Path]()
     if runtime.startup:
-        found = reachable(script := Path(runtime.startup))
+        startup_files = reachable(script := Path(runtime.startup))
         if not folders[script.parent]:
             del folders[script.parent]
-    return found.union(*(code_files(folder, deep) for folder, deep in folders.items()))
+    return startup_files.union(*(code_files(folder, deep) for folder, deep in folders.items()))
 
 
 def literals(code: Iterable[str]) -> list[str]:
     """The quoted texts, and the words after a command, as in `load weights`."""
-    found = []
+    texts = []
     for text in code:
         for single, double in re.findall(
             r"""(?<![\w)\]}.'])'((?:[^'\n]|'')*)'|"([^"\n]*)\"""", text
         ):
-            found.append(single.replace("''", "'") or double)
+            texts.append(single.replace("''", "'") or double)
         for words in re.findall(
             r"(?m)(?:^|[,;])\s*(?:load|cd|run|source|addpath) +([^\n,;%=(']+)", text
         ):
-            found += words.split()
-    return [text for text in found if text]
+            texts += words.split()
+    return [text for text in texts if text]

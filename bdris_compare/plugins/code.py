@@ -112,17 +112,22 @@ class Code:
 
     @classmethod
     def of(cls, name: str, catalogue: Catalogue[Any] = solvers) -> "Code":
-        found = solver_class(name) if catalogue is solvers else catalogue.classes[name]
+        plugin_class = solver_class(name) if catalogue is solvers else catalogue.classes[name]
         kind = catalogue.noun
         if plugin := origins.get(Entry(catalogue, name)):
             return cls(name, plugin, kind=kind)._as_found_here()
         try:
-            pickled, imports = pickle_class(found)
+            pickled, imports = pickle_class(plugin_class)
         except Exception as error:
             raise InputError(f"{kind} {name!r} cannot go to a worker: {one_line(error)}") from error
-        exported = getattr(sys.modules.get(found.__module__), found.__qualname__, None) is found
-        whole = found.__module__ == "__main__" or not (exported and source_file(found))
-        module = "" if whole else found.__module__
+        exported = (
+            getattr(sys.modules.get(plugin_class.__module__), plugin_class.__qualname__, None)
+            is plugin_class
+        )
+        whole = plugin_class.__module__ == "__main__" or not (
+            exported and source_file(plugin_class)
+        )
+        module = "" if whole else plugin_class.__module__
         return cls(name, None, pickled, module, imports, kind=kind)._as_found_here()
 
     @property
@@ -195,7 +200,9 @@ class Code:
 
     def restore(self) -> Any:
         """The class, provided that this machine's code is what the run began with."""
-        entry = Entry(next(each for each in CATALOGUES if each.noun == self.kind), self.name)
+        entry = Entry(
+            next(catalogue for catalogue in CATALOGUES if catalogue.noun == self.kind), self.name
+        )
         if self.plugin and origins.get(entry) != self.plugin:
             self.plugin.load()
         elif not self.plugin:

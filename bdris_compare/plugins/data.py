@@ -126,10 +126,10 @@ def python_data(
             homes.add(file.parent)
     unused = {name for name in STANDARD_OPAQUE if not re.search(rf"{name}(\.| as | import )", code)}
     opaque = any(name not in TRANSPARENT for name in libraries if name not in unused)
-    found, unknown = _search(set(texts) - logs, homes, [Path.cwd()], opaque)
+    data_files, unknown = _search(set(texts) - logs, homes, [Path.cwd()], opaque)
     if opaque and PYTHON_ELSEWHERE.search(code):
         unknown = "files outside its folder"
-    return Data(found, unknown if opaque else "", _variables_named(code, named))
+    return Data(data_files, unknown if opaque else "", _variables_named(code, named))
 
 
 def _variables_named(code: str, options: Iterable[str]) -> frozenset[str]:
@@ -164,12 +164,12 @@ def matlab_data(file: Path, runtime: Runtime, named: list[str]) -> Data:
     lines = (line for line in code.split("\n") if not _only_writes(line))
     texts = source.literals(lines) + named
     folders = source.library_folders(runtime)
-    found, unknown = _search([], [f for f in folders if folders[f]], folders, binary=True)
+    data_files, unknown = _search([], [f for f in folders if folders[f]], folders, binary=True)
     if reads or words & source.ROAMING:
-        own, beyond = _search(
+        named_files, beyond = _search(
             texts, [file.parent, *(f for f in folders if folders[f])], folders, reads
         )
-        found, unknown = found | own, unknown or beyond
+        data_files, unknown = data_files | named_files, unknown or beyond
     code = "\n".join(source.code_in(source.reachable(file)))
     if reads and MATLAB_ELSEWHERE.search(code):
         unknown = "files outside its folder"
@@ -179,7 +179,7 @@ def matlab_data(file: Path, runtime: Runtime, named: list[str]) -> Data:
         unknown = f"code that {call} reaches"
     if re.search(r"""\bgetenv\s*\((?!\s*['"]\w+['"]\s*\))""", code):
         unknown = "any environment variable"
-    return Data(found, unknown, _variables_named("\n".join(source.code_in(files)), named))
+    return Data(data_files, unknown, _variables_named("\n".join(source.code_in(files)), named))
 
 
 def _computed_move(code: str) -> str | None:
@@ -203,7 +203,7 @@ def _search(
     With `binary`, every file there counts that is of a kind in which arrays are kept.
     """
     places = dict.fromkeys(flat, False) | dict.fromkeys(trees, True)
-    found, patterns, stems, unknown = set(), set(), set(), ""
+    data_files, patterns, stems, unknown = set(), set(), set(), ""
     wanted: set[Path] = set()
     for text in {text for text in texts if len(text) < 1000 and text.isprintable()}:
         # What stands for a computed part of a name matches anything.
@@ -214,7 +214,7 @@ def _search(
         for start in list(places) if text.strip("/\\") not in ("", ".") else ():
             path = Path(os.path.normpath(start / user_path("/".join(parts))))
             if os.path.isfile(path):
-                found.add(str(path))
+                data_files.add(str(path))
             elif start.is_relative_to(path):
                 unknown = "files outside its folder"
             elif os.path.isdir(path):
@@ -222,7 +222,7 @@ def _search(
             elif len(parts) > 1 and parts[-2] and not path.is_relative_to(start):
                 wanted.update(filter(os.path.isdir, [path.parent]))
     if not (binary or patterns or wanted):
-        return frozenset(map(os.path.realpath, found)), unknown
+        return frozenset(map(os.path.realpath, data_files)), unknown
     named = re.compile("|".join(patterns) or "$.")
     for folder, deep in (dict.fromkeys(wanted, True) | places).items():
         for count, file in enumerate(_files_in(folder, deep or folder in wanted)):
@@ -232,8 +232,8 @@ def _search(
                 break
             is_data = bool(BINARY.search(name)) and (binary or name.rpartition(".")[0] in stems)
             if (folder in wanted or is_data or named.match(name)) and not _is_output(file, count):
-                found.add(file)
-    return frozenset(map(os.path.realpath, found)), unknown
+                data_files.add(file)
+    return frozenset(map(os.path.realpath, data_files)), unknown
 
 
 def _files_in(folder: Path, deep: bool) -> Iterator[str]:

@@ -61,8 +61,8 @@ class Plugin:
     @property
     def name(self) -> str:
         """The file's own key in `sources`."""
-        own = Path(self.path).name
-        return own if own in self.sources else base_name(self.path)
+        file_name = Path(self.path).name
+        return file_name if file_name in self.sources else base_name(self.path)
 
     def reach(self) -> Sources:
         """The sources, and the user's modules elsewhere that they import."""
@@ -98,8 +98,8 @@ class Plugin:
         """Run the file, in place of any earlier version of it. Returns what it registers."""
         registry.discover()
         known = {entry: cls for entry, cls in registry.entries().items() if entry not in origins}
-        if found := [e for e, cls in known.items() if registry.source_file(cls) == self.path]:
-            return found  # The file lies in an announced package, or was imported by hand.
+        if registered := [e for e, cls in known.items() if registry.source_file(cls) == self.path]:
+            return registered  # The file lies in an announced package, or was imported by hand.
         module_name = registry.PLUGIN_PREFIX + hashlib.sha256(self.path.encode()).hexdigest()[:12]
         for entry, cls in registry.entries().items():
             if cls.__module__ == module_name:
@@ -109,16 +109,16 @@ class Plugin:
         module = sys.modules[module_name] = ModuleType(module_name)
         module.__file__ = str(path := self._on_disk())
         self._run(module, path)
-        found = [e for e, cls in registry.entries().items() if before.get(e) is not cls]
+        registered = [e for e, cls in registry.entries().items() if before.get(e) is not cls]
         # A helper module that registers classes does so only when it is first imported.
-        found += [e for e, p in origins.items() if p.path == self.path and e not in found]
-        if not found:
+        registered += [e for e, p in origins.items() if p.path == self.path and e not in registered]
+        if not registered:
             raise InputError(
                 f"{self.path} registers no solver, objective, channel model or system; "
                 'put @register("name") on its class'
             )
-        origins.update(dict.fromkeys(found, self))
-        return found
+        origins.update(dict.fromkeys(registered, self))
+        return registered
 
     def _run(self, module: ModuleType, path: Path) -> None:
         # As for a script, what lies beside the file is imported first.

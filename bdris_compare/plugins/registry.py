@@ -48,7 +48,11 @@ class Entry(NamedTuple):
 
 
 def entries() -> dict[Entry, type]:
-    return {Entry(each, name): cls for each in CATALOGUES for name, cls in each.classes.items()}
+    return {
+        Entry(catalogue, name): cls
+        for catalogue in CATALOGUES
+        for name, cls in catalogue.classes.items()
+    }
 
 
 def register(name: str) -> Callable[[Class], Class]:
@@ -65,7 +69,7 @@ def register(name: str) -> Callable[[Class], Class]:
 
     def decorate(cls: Class) -> Class:
         kinds = (
-            each for each in CATALOGUES if isinstance(cls, type) and issubclass(cls, each.base)
+            kind for kind in CATALOGUES if isinstance(cls, type) and issubclass(cls, kind.base)
         )
         catalogue = next(kinds, solvers)
         noun, base = catalogue.noun, catalogue.base
@@ -141,10 +145,10 @@ def discover() -> None:
     try:
         for entry in _announced():
             with importing(entry.value):
-                found = entry.load()
-                if isinstance(found, type) and found not in entries().values():
-                    register(entry.name)(found)
-            for module in pkgutil.iter_modules(getattr(found, "__path__", [])):
+                loaded = entry.load()
+                if isinstance(loaded, type) and loaded not in entries().values():
+                    register(entry.name)(loaded)
+            for module in pkgutil.iter_modules(getattr(loaded, "__path__", [])):
                 if not module.name.startswith("__"):
                     with importing(name := f"{entry.module}.{module.name}"):
                         importlib.import_module(name)

@@ -124,8 +124,8 @@ class Sources:
         if not (places and places[1].is_file()):
             with suppress(ImportError, ValueError):
                 if spec := importlib.util.find_spec(name):
-                    found = spec.submodule_search_locations or [spec.origin or "-"]
-                    places = [Path(place) for place in found]
+                    locations = spec.submodule_search_locations or [spec.origin or "-"]
+                    places = [Path(place) for place in locations]
         return [place for place in places if place.exists()]
 
 
@@ -142,9 +142,9 @@ def is_library(path: Path) -> bool:
 
 @functools.cache
 def _library_folders() -> list[str]:
-    own = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    listed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     # Windows lists the whole environment, and keeps the standard library's extensions apart.
-    folders = [folder for folder in own if folder not in (sys.prefix, sys.base_prefix)]
+    folders = [folder for folder in listed if folder not in (sys.prefix, sys.base_prefix)]
     return [*folders, str(Path(sys.base_prefix, "DLLs"))]
 
 

@@ -114,6 +114,6 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 
 @functools.cache
 def _as_data(name: str) -> list[str]:
-    path, own = Path(name), os.environ.get(FAMILY, FRAMEWORK)
-    ours = path.is_relative_to(FRAMEWORK) or path.is_relative_to(own)
+    path, worker_folder = Path(name), os.environ.get(FAMILY, FRAMEWORK)
+    ours = path.is_relative_to(FRAMEWORK) or path.is_relative_to(worker_folder)
     return [] if ours or NO_DATA.search(name) or is_library(path) else [os.path.realpath(name)]

@@ -127,13 +127,13 @@ def _further_summary(name: str, stack: Array) -> str:
 
 def _further_links(held: Contents, axes: Mapping[str, int | None]) -> dict[str, Any]:
     """They are taken out, so that they are not mistaken for G or Hr."""
-    found = {}
+    links = {}
     for name in (name for name in axes if name in held):
         if not isinstance(node := held.pop(name).node(), Numeric):
             raise InputError(f"{name} is not an array of numbers")
         require_within("unpacked bytes", node.nbytes)
-        found[name] = checked_links({name: node.read()}, "the file's links")[name], axes[name]
-    return found
+        links[name] = checked_links({name: node.read()}, "the file's links")[name], axes[name]
+    return links
 
 
 def _by_draw(name: str, link: Array, axes: int | None, draws: int) -> Array:

@@ -27,17 +27,18 @@ def read_impedance(
     """Z in ohms, symmetric and passive, with lines on what was read and what is suspect in it."""
     values, origin = _stored_matrix(path, variable, gigahertz)
     impedance = checked_impedance(values, cells, f"Z of {path}", MEASURED_ASYMMETRY)
-    own, mutual = np.diag(impedance), abs(impedance - np.diag(np.diag(impedance))).max()
+    diagonal, mutual = np.diag(impedance), abs(impedance - np.diag(np.diag(impedance))).max()
     notes = [
-        f"read {path.name} ({origin}): Z of {cells} antennas, with {own.mean().real:.3g}"
-        f"{own.mean().imag:+z.1f}j ohm on the diagonal on average, and up to {mutual:.3g} off it"
+        f"read {path.name} ({origin}): Z of {cells} antennas, with {diagonal.mean().real:.3g}"
+        f"{diagonal.mean().imag:+z.1f}j ohm on the diagonal on average, "
+        f"and up to {mutual:.3g} off it"
     ]
     if (share := asymmetry(values)) > 1e-4:
         notes.append(f"Z of {path.name} is {share:.2%} asymmetric, so (Z + Z^T)/2 is used")
-    if cause := _mismatch(float(np.median(own.real))):
+    if cause := _mismatch(float(np.median(diagonal.real))):
         notes.append(
-            f"warning: {np.median(own.real):.3g} ohm on the diagonal of Z is no antenna matched to "
-            f"{Z0:g} ohm; {cause}"
+            f"warning: {np.median(diagonal.real):.3g} ohm on the diagonal of Z is no antenna "
+            f"matched to {Z0:g} ohm; {cause}"
         )
     return impedance, notes
 
@@ -66,11 +67,11 @@ def _stored_matrix(path: Path, variable: str | None, gigahertz: float | None) ->
         return (read_matrix(path), "text") if is_table else read_touchstone(path, gigahertz)
     with open_variables(path) as held:
         name = variable or (path.stem if path.suffix == ".npy" else "Z")
-        if not (found := resolve_path(held, name)):
+        if not (named_node := resolve_path(held, name)):
             raise InputError(
                 f"no variable {name}, the impedance matrix in ohms; {contents(held)}{_advice(held)}"
             )
-        stored = Stored.of(*found)
+        stored = Stored.of(*named_node)
         require_within("unpacked bytes", stored.nbytes)
         if stored.cell_axes and stored.entries > stored.shape[-1] * stored.shape[-2]:
             raise InputError(f"{stored.name} is {stored.size}{_choices([stored])}")

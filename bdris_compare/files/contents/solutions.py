@@ -41,12 +41,12 @@ NAMES = {
 
 def _proper_name(name: str) -> str | None:
     """A design's variable in its usual spelling, or None for any other."""
-    found = re.fullmatch(
+    match = re.fullmatch(
         r"(w|phi_r|b|runtime)_reflective_(tree|forest|(?:band|stem)_?[1-9]\d*)", name.lower()
     )
-    if found:
-        part = next(part for part in PARTS if part.lower() == found[1])
-        return f"{part}_{Case(Mode.REFLECTIVE, architecture_of(found[2]), 1).suffix}"
+    if match:
+        part = next(part for part in PARTS if part.lower() == match[1])
+        return f"{part}_{Case(Mode.REFLECTIVE, architecture_of(match[2]), 1).suffix}"
     return NAMES.get(name.lower())
 
 
@@ -73,10 +73,10 @@ class SolutionFile:
         seconds = float(runtime.real.item()) if runtime is not None else math.nan
         claimed = seconds if 0 <= seconds < math.inf else None
         if self.of_a_system:
-            own = {
+            arrays = {
                 n.removesuffix(f"_{problem.case.suffix}"): a[trial] for n, a in self.arrays.items()
             }
-            return Solution(variables=from_arrays(problem, own)), claimed
+            return Solution(variables=from_arrays(problem, arrays)), claimed
         assert precoder is not None
         shape = problem.precoder_shape
         if _squeezed(precoder.shape) == _squeezed(shape):
@@ -223,9 +223,9 @@ def write_solutions(
             for design in (design for design in designs if "B" in design):
                 design["Phi_r"] = scattering(1j * design.pop("B"))
         for side in ("Phi_r", "Phi_t", "B"):
-            if given := [design[side] for design in designs if side in design]:
-                size = math.lcm(*(phi.shape[1] for phi in given))
-                zero = np.zeros_like(given[0])
+            if surfaces := [design[side] for design in designs if side in design]:
+                size = math.lcm(*(phi.shape[1] for phi in surfaces))
+                zero = np.zeros_like(surfaces[0])
                 stack = np.stack([merge_blocks(d.get(side, zero), size) for d in designs], -1)
                 stack = stack[0] if len(stack) == 1 else stack.transpose(1, 2, 0, 3)
                 variables[f"{side}_{suffix}"] = (

@@ -28,7 +28,7 @@ def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
     def arrays(name: str, value: Any) -> dict[str, Array]:
         if not isinstance(value, list | tuple):
             return {name: value}
-        parts = [arrays(f"{name}_{place + 1}", each) for place, each in enumerate(value)]
+        parts = [arrays(f"{name}_{place + 1}", member) for place, member in enumerate(value)]
         apart = {key: array for part in parts for key, array in part.items()}
         if len(apart) > len(parts) or len({array.shape for array in apart.values()}) > 1:
             return apart
@@ -41,16 +41,18 @@ def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
 def from_arrays(problem: Problem, arrays: Mapping[str, Array]) -> Values:
     """What is missing is left out, for the scoring to name."""
 
-    def value(name: str, own: Any, array: Array | None) -> Any:
-        if isinstance(own, Set) and (isinstance(own, Surface) or not isinstance(own, Sides)):
-            if isinstance(own, Surface) and array is not None and array.size == own.cells:
+    def value(name: str, sets: Any, array: Array | None) -> Any:
+        if isinstance(sets, Set) and (isinstance(sets, Surface) or not isinstance(sets, Sides)):
+            if isinstance(sets, Surface) and array is not None and array.size == sets.cells:
                 return array.ravel()
             return array if array is not None and array.size else None
-        members = own if isinstance(own, list | tuple) else [Surface.like(own)] * own.count
+        members = sets if isinstance(sets, list | tuple) else [Surface.like(sets)] * sets.count
         names = [f"{name}_{place + 1}" for place in range(len(members))]
         if array is None:
-            found = [value(n, each, arrays.get(n)) for n, each in zip(names, members, strict=True)]
-            return found if any(each is not None for each in found) else None
+            values = [
+                value(n, member, arrays.get(n)) for n, member in zip(names, members, strict=True)
+            ]
+            return values if any(member is not None for member in values) else None
         if array.shape[-1:] != (len(members),):
             if len(members) > 1:
                 raise InputError(
@@ -60,7 +62,7 @@ def from_arrays(problem: Problem, arrays: Mapping[str, Array]) -> Values:
             array = array[..., None]
         return [value(n, members[i], array[..., i]) for i, n in enumerate(names)]
 
-    return {name: value(name, own, arrays.get(name)) for name, own in sets_of(problem).items()}
+    return {name: value(name, sets, arrays.get(name)) for name, sets in sets_of(problem).items()}
 
 
 def pack_variables(problem: Problem, solution: Solution) -> bytes:

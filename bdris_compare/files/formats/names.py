@@ -43,7 +43,9 @@ def _part_of(name: str, node: Node, path: list[str]) -> tuple[str, Node] | None:
         return _part_of(name + step, _element(node, step, name), rest)
     if isinstance(node, list):
         parts = [part for item in node if (part := _part_of(name, item, path))]
-        return (parts[0][0], [each for _, each in parts]) if 0 < len(parts) == len(node) else None
+        return (
+            (parts[0][0], [member for _, member in parts]) if 0 < len(parts) == len(node) else None
+        )
     fields = fields_of(node)
     if (field := _match(step, fields)) is None:
         return None

@@ -45,12 +45,12 @@ def _records(text: bytes) -> Iterator[Record]:
     start = START.search(text)
     while start:
         at, keywords, shape = start.end(), {}, (1, 1)
-        while (found := KEYWORD.match(text, at)) and found[1] != b"name":
-            keywords[found[1].decode()], at = found[2].decode(errors="replace"), found.end()
-            if found[1] == b"ndims":
+        while (keyword := KEYWORD.match(text, at)) and keyword[1] != b"name":
+            keywords[keyword[1].decode()], at = keyword[2].decode(errors="replace"), keyword.end()
+            if keyword[1] == b"ndims":
                 end = text.index(b"\n", at) + 1
                 shape, at = tuple(map(int, text[at:end].split())), end  # type: ignore[assignment]
-            if found[1] == b"length" and start[2].endswith(b"string"):
+            if keyword[1] == b"length" and start[2].endswith(b"string"):
                 break
         if "columns" in keywords:
             shape = int(keywords["rows"]), int(keywords["columns"])

@@ -18,13 +18,13 @@ NAMED_RIVALS = 5
 
 
 def about_layout(
-    reading: Reading, found: list[Reading], flags: Flags, matlab: bool
+    reading: Reading, candidates: list[Reading], flags: Flags, matlab: bool
 ) -> Iterator[str]:
-    """Doubts about axes that the user did not name. `found` is all that fits, likeliest first."""
+    """Doubts about axes that the user did not name. `candidates` all fit, likeliest first."""
     guessed = {role: view for role, view in reading.views.items() if not view.named}
     if not guessed:
         return
-    others = [r for r in distinct(found) if r.meaning != reading.meaning and not r.odd & TWINS]
+    others = [r for r in distinct(candidates) if r.meaning != reading.meaning and not r.odd & TWINS]
     if is_documented(reading) or flags:
         rivals = [r for r in others if _rivals_the_documented(r, reading, flags, matlab)]
     else:

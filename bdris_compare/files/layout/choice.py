@@ -56,21 +56,26 @@ def choose_reading(held: Contents, naming: Naming, flags: Flags) -> tuple[Readin
     if exported := text_variable(held, "bdris_compare") == "draws":
         place = "last" if len(links["G"].shape) == 3 else "none"
         flags = Flags(flags.draw_axis or place, flags.users_as or "columns", flags.direct_as)
-    found = list(filter(flags.allow, readings(links, naming.links, matlab, naming.side)))
+    candidates = list(filter(flags.allow, readings(links, naming.links, matlab, naming.side)))
     sizes = ", ".join(f"{stored.name} is {stored.size}" for stored in links.values())
-    if not found:
+    if not candidates:
         described = flags or any(link.axes for link in naming.links.values())
-        given = " with the layout given" if described else ""
-        cause = f"the sizes disagree{given}: {sizes}; each draw needs G MxN, Hr and Ht MxK, Hd NxK"
-        raise _no_reading(cause, [] if "Hd" in links or given else _offers(arrays, {}, matlab), [])
-    if (reading := _likeliest(found, flags, matlab)) is None:
-        found += [] if {"G", "Hr"} <= set(naming.links) else _exchanged(found[0], matlab)
-        ways = completed(distinct(found), Spares(with_parts_joined(arrays), matlab), unwanted)
+        with_layout = " with the layout given" if described else ""
+        cause = (
+            f"the sizes disagree{with_layout}: {sizes}; "
+            "each draw needs G MxN, Hr and Ht MxK, Hd NxK"
+        )
+        raise _no_reading(
+            cause, [] if "Hd" in links or with_layout else _offers(arrays, {}, matlab), []
+        )
+    if (reading := _likeliest(candidates, flags, matlab)) is None:
+        candidates += [] if {"G", "Hr"} <= set(naming.links) else _exchanged(candidates[0], matlab)
+        ways = completed(distinct(candidates), Spares(with_parts_joined(arrays), matlab), unwanted)
         cause = f"the layout is ambiguous ({sizes}); pass the line that is true of your file:"
         raise Unsettled(cause, [*lines_of(ways), LEGEND])
     if exported:
         return reading, []
-    suspect = caveats.about_layout(reading, found, flags, matlab)
+    suspect = caveats.about_layout(reading, candidates, flags, matlab)
     return reading, [*suspect, *caveats.about_the_rest(reading, arrays, unwanted, matlab)]
 
 
@@ -81,8 +86,8 @@ def _exchanged(reading: Reading, matlab: bool) -> list[Reading]:
         return []
     arrays = {role: view.stored for role, view in views.items()}
     arrays["G"], arrays["Hr"] = arrays["Hr"], arrays["G"]
-    found = readings(arrays, {}, matlab, reading.side)
-    return [replace(r, doubt=1) for r in found if "G transposed" not in r.odd][: SHOWN // 4]
+    candidates = readings(arrays, {}, matlab, reading.side)
+    return [replace(r, doubt=1) for r in candidates if "G transposed" not in r.odd][: SHOWN // 4]
 
 
 def _offers(arrays: list[Stored], known: dict[str, Stored], matlab: bool) -> list[Reading]:
@@ -104,15 +109,15 @@ def _no_reading(cause: str, ways: list[Reading], arrays: list[Stored]) -> InputE
     return Unsettled(cause, [*lines_of(ways), DECLARE, LEGEND])
 
 
-def _likeliest(found: list[Reading], flags: Flags, matlab: bool) -> Reading | None:
+def _likeliest(candidates: list[Reading], flags: Flags, matlab: bool) -> Reading | None:
     """The reading to go by, out of those that the flags allow. None if several are plausible."""
-    plain = _plain_readings(found, flags, matlab)
+    plain = _plain_readings(candidates, flags, matlab)
     if len(plain) > 1:
         return None
     if plain and (flags or is_documented(plain[0])):
         return plain[0]
     # Rows are taken as h_kᴴ, with a warning. For a transposed G there is no such custom.
-    rivals = [r for r in distinct(found) if not r.odd & TWINS or "G transposed" in r.odd]
+    rivals = [r for r in distinct(candidates) if not r.odd & TWINS or "G transposed" in r.odd]
     chosen = (plain or rivals)[0]
     rivals = [r for r in rivals if (_axes(r) != _axes(chosen) if plain else r is not chosen)]
     if plain and has_own_names(chosen):
@@ -124,7 +129,7 @@ def _axes(reading: Reading) -> list[str]:
     return [short(view.axes, view.stored.shape) for view in reading.views.values()]
 
 
-def _plain_readings(found: list[Reading], flags: Flags, matlab: bool) -> list[Reading]:
+def _plain_readings(candidates: list[Reading], flags: Flags, matlab: bool) -> list[Reading]:
     """Those with G upright and every link's draws in one place, as far as custom narrows them."""
 
     def place(reading: Reading) -> str | None:
@@ -135,7 +140,7 @@ def _plain_readings(found: list[Reading], flags: Flags, matlab: bool) -> list[Re
         cut = (v for v in reading.views.values() if v.place == "first" and len(v.axes) == 2)
         return all(view.named or view.conj == (view.axes == "TK") for view in cut)
 
-    fits = [reading for reading in found if reading.odd <= HARMLESS]
+    fits = [reading for reading in candidates if reading.odd <= HARMLESS]
     if matlab and not (flags.users_as or flags.direct_as):
         fits = list(filter(literal, fits))
     fits = [reading for reading in fits if reading.cells > 1] or fits

@@ -21,23 +21,23 @@ def find_links(variables: Mapping[str, Variable], links: Mapping[str, Link]) -> 
     `links` names those of some roles; an empty name leaves a role out. The others are looked for
     under their own names, in any letter case, at the top level or as fields of one struct.
     """
-    found: dict[str, list[tuple[str, Node]]] = {}
+    by_role: dict[str, list[tuple[str, Node]]] = {}
     for role, (name, _, _) in links.items():
         whole = not name or "+" not in name or resolve_path(variables, name)
         for path in filter(None, [name] if whole else map(str.strip, name.split("+", 1))):
             if not (part := resolve_path(variables, path)):
                 raise InputError(f"no variable {path!r} for {role}; {contents(variables)}")
-            found.setdefault(role, []).append(part)
-    taken = [path for parts in found.values() for path, _ in parts]
+            by_role.setdefault(role, []).append(part)
+    taken = [path for parts in by_role.values() for path, _ in parts]
     scope = taken[0][: taken[0].rfind(".") + 1] if taken else _scope(variables)
     for role in LETTERS:
-        own = None if role in links else resolve_path(variables, scope + role)
-        if own and own[0] not in taken:
-            found[role] = [own]
+        by_name = None if role in links else resolve_path(variables, scope + role)
+        if by_name and by_name[0] not in taken:
+            by_role[role] = [by_name]
     # An empty array is how MATLAB says "no users on this side".
-    filled = (role for role in LETTERS if role in found and not _empty(found[role][0][1]))
+    filled = (role for role in LETTERS if role in by_role and not _empty(by_role[role][0][1]))
     return {
-        role: functools.reduce(Stored.with_imaginary, (Stored.of(*part) for part in found[role]))
+        role: functools.reduce(Stored.with_imaginary, (Stored.of(*part) for part in by_role[role]))
         for role in filled
     }
 

@@ -64,23 +64,23 @@ def split_variables(text: str) -> dict[str, str]:
 
 def parse_naming(variables: Mapping[str, str] | str) -> Naming:
     """H, an array of both sides' users, is read as Hr and then divided."""
-    roles, given = {role.lower(): role for role in (*LETTERS, "H", "side")}, {}
+    roles, texts = {role.lower(): role for role in (*LETTERS, "H", "side")}, {}
     for key, text in (
         split_variables(variables) if isinstance(variables, str) else variables
     ).items():
         if key.lower() not in roles:
             raise InputError(f"--variables has no role {key!r}; use {listing(roles.values())}")
-        given[roles[key.lower()]] = (text or "").strip()
-    side, users = given.pop("side", ""), [role for role in ("H", "Hr", "Ht") if given.get(role)]
+        texts[roles[key.lower()]] = (text or "").strip()
+    side, users = texts.pop("side", ""), [role for role in ("H", "Hr", "Ht") if texts.get(role)]
     if ("H" in users and not side) or (side and len(users) > 1):
         raise InputError(
             "--variables takes H=NAME,side=... in place of Hr and Ht, where side is a variable of "
             "0 (reflective) and 1 (transmissive), or a letter for each user, as in side=rrtt"
         )
-    both = given.pop("H", "")
+    both = texts.pop("H", "")
     if side and users:
-        given |= {"Hr": both or given[users[0]], "Ht": ""}
-    return Naming({role: _link(role, given[role]) for role in LETTERS if role in given}, side)
+        texts |= {"Hr": both or texts[users[0]], "Ht": ""}
+    return Naming({role: _link(role, texts[role]) for role in LETTERS if role in texts}, side)
 
 
 def _link(role: str, text: str) -> Link:
@@ -139,7 +139,7 @@ def short(axes: str, shape: tuple[int, ...]) -> str:
 
 @functools.lru_cache(maxsize=2**14)
 def length_of(letter: str, axes: str, shape: tuple[int, ...]) -> int:
-    return math.prod(n for own, n in zip(axes, shape, strict=False) if own == letter)
+    return math.prod(n for axis, n in zip(axes, shape, strict=False) if axis == letter)
 
 
 def arranged(role: str, stored: Stored, axes: str, conj: bool) -> Array:

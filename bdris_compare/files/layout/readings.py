@@ -104,14 +104,16 @@ class Reading:
             {"C" in view.axes for view in guessed.values()},
             {view.axes[0] for view in guessed.values() if view.stored.cell_axes},
         )
-        found = {
+        oddities = {
             "one G for all draws": self.draws > 1 and self.views["G"].draws is None,
             "links laid out unlike": any(len(ways) > 1 for ways in unlike),
             "more antennas or users than cells": max(self.antennas, self.users()) > self.cells,
             "few cells": self.cells < 8,
             "one cell": self.cells == 1,
         }
-        return {name for name in found if found[name]}.union(*(v.odd for v in guessed.values()))
+        return {name for name in oddities if oddities[name]}.union(
+            *(v.odd for v in guessed.values())
+        )
 
     @functools.cached_property
     def cost(self) -> float:
@@ -157,7 +159,7 @@ class Reading:
             if view.length(LETTERS[role][0]) != self.rows(role):
                 return False
         if any(view.named for view in self.views.values()):
-            draws = {(length_of("T", "T" * len(each), each),) for each in draws}
+            draws = {(length_of("T", "T" * len(lengths), lengths),) for lengths in draws}
         return len(draws) <= 1 and ("Hd" not in self.views or self.users("Hd") == self.users())
 
 
@@ -165,14 +167,14 @@ def readings(
     arrays: Mapping[str, Stored], links: Mapping[str, Link], matlab: bool, side: str = ""
 ) -> list[Reading]:
     """All that fit the arrays of these roles and what `links` says of them, likeliest first."""
-    found = [Reading({}, side)]
+    candidates = [Reading({}, side)]
     for role in (role for role in LETTERS if role in arrays):
-        found = extended(found, role, arrays[role], matlab, links.get(role))
-    return sorted(found, key=lambda reading: reading.cost)
+        candidates = extended(candidates, role, arrays[role], matlab, links.get(role))
+    return sorted(candidates, key=lambda reading: reading.cost)
 
 
 def extended(
-    found: list[Reading], role: str, stored: Stored, matlab: bool, link: Link | None = None
+    candidates: list[Reading], role: str, stored: Stored, matlab: bool, link: Link | None = None
 ) -> list[Reading]:
     """The ways to add one more link to these readings."""
     if link and link.axes:
@@ -186,7 +188,7 @@ def extended(
         by_rows.setdefault(view.length(LETTERS[role][0]), []).append(view)
     more = (
         reading.with_view(role, view)
-        for reading in found
+        for reading in candidates
         for view in (options if role == "G" else by_rows.get(reading.rows(role), []))
     )
     return [reading for reading in more if reading.fits()]
@@ -212,10 +214,10 @@ def is_documented(reading: Reading) -> bool:
     return has_own_names(reading) and all(plain)
 
 
-def distinct(found: list[Reading]) -> list[Reading]:
+def distinct(candidates: list[Reading]) -> list[Reading]:
     """The first of each meaning."""
     first: dict[object, Reading] = {}
-    for reading in found:
+    for reading in candidates:
         first.setdefault(reading.meaning, reading)
     return list(first.values())
 
@@ -240,7 +242,7 @@ def _ways(
             place = "first" if inner[0] == "T" else "last" if inner[-1] == "T" else "middle"
         squeezed, in_cells = not {rows, columns} <= set(axes), paged or "K" in axes[:cell_axes]
         turned = not squeezed and axes.index(columns) < axes.index(rows)
-        found = {
+        oddities = {
             "a squeezed axis": squeezed and len(shape) > 1,
             "a spare axis": SPARE in axes[cell_axes:] and not in_cells,
             "a cell for each user": in_cells,
@@ -252,7 +254,7 @@ def _ways(
             "parts in the middle": "C" in axes[cell_axes:][1:-1],
             "real though it could be pairs": not is_complex and 2 in shape and "C" not in axes,
         }
-        odd = frozenset(name for name in found if found[name])
+        odd = frozenset(name for name in oddities if oddities[name])
         if role != "G" and (squeezed or in_cells):  # Nothing says whether it is a row or a column.
             ways += [(axes, conj, place, odd) for conj in (False, True)]
         else:

@@ -121,14 +121,14 @@ def guesses_within_cells(
 
 
 def completed(
-    found: list[Reading], spares: Spares, unwanted: frozenset[str] = frozenset()
+    candidates: list[Reading], spares: Spares, unwanted: frozenset[str] = frozenset()
 ) -> list[Reading]:
     """The readings with what else in the file seems to belong to them, likeliest first.
 
     A link that is left out gives a plausible wrong rate, so where an array has both the size and
     the name of one, no reading is offered without it.
     """
-    ways = found[:COMPLETED]
+    ways = candidates[:COMPLETED]
     for role in (role for role in ("Ht", "Hd") if role not in unwanted):
         ways = [more for way in ways for more in _with(way, role, spares)]
     ways.sort(key=lambda reading: reading.rank)
@@ -185,20 +185,20 @@ def conjugates(reading: Reading) -> list[Reading]:
     """
     g = reading.views["G"]
     transposed = "N" in g.axes and "M" in g.axes and g.axes.index("N") < g.axes.index("M")
-    found = [reading]
+    variants = [reading]
     for roles in ({"Hr", "Ht"}, {"Hd"}, {"G"} if transposed else set()):
-        for way in list(found):
+        for way in list(variants):
             views = way.views.items()
             turned = {role: v._replace(conj=not v.conj) for role, v in views if role in roles}
-            found.append(replace(way, views=way.views | turned))
-    return distinct(found)[1:]
+            variants.append(replace(way, views=way.views | turned))
+    return distinct(variants)[1:]
 
 
 def flag_of(reading: Reading) -> str:
     return f"--variables {shlex.quote(str(reading.naming))}"
 
 
-def lines_of(found: list[Reading]) -> list[str]:
+def lines_of(candidates: list[Reading]) -> list[str]:
     """Lines to paste. To a shell, the sizes are a comment."""
-    width = max((len(flag_of(reading)) for reading in found), default=0)
-    return [f"  {flag_of(reading):<{width}}  # {reading.sizes}" for reading in found]
+    width = max((len(flag_of(reading)) for reading in candidates), default=0)
+    return [f"  {flag_of(reading):<{width}}  # {reading.sizes}" for reading in candidates]

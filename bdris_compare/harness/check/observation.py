@@ -42,17 +42,17 @@ class RescaledJob(Job):
 def observe(job: Job, seconds: float) -> Row:
     """Without the seeding of global generators that a study adds."""
     problem = job.problem()
-    given, before = problem, pickle.dumps(problem)
+    posed, before = problem, pickle.dumps(problem)
     make = worker.maker(job)
     state.forget_warm_starts()
     try:
         with worker.time_limit(seconds):
             solver = make()
-            before = pickle.dumps(given := copy.deepcopy(as_posed(solver, problem)))
-            if reason := refusal(solver, given):
+            before = pickle.dumps(posed := copy.deepcopy(as_posed(solver, problem)))
+            if reason := refusal(solver, posed):
                 return {"status": "unsupported", "reason": reason}
             solver.watch_interpreter()
-            solution = solution_of(solver, given, np.random.default_rng(job.trial))
+            solution = solution_of(solver, posed, np.random.default_rng(job.trial))
         row = score_row(job, problem, solution)
         if row["status"] == "infeasible" and row["violation"] < SLIGHT:
             row = judged_row(replace(job, repair=True), problem, solution, problem)
@@ -64,7 +64,7 @@ def observe(job: Job, seconds: float) -> Row:
             row["shapes"] = _shapes(solution)
     except BaseException as error:
         row = error_row(error)
-    altered = pickle.dumps(given) != before or "FrozenInstanceError" in (row["reason"] or "")
+    altered = pickle.dumps(posed) != before or "FrozenInstanceError" in (row["reason"] or "")
     return {**row, "altered": altered}
 
 

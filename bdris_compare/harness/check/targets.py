@@ -44,9 +44,13 @@ SIZES: dict[str, dict[str, Any]] = {
 }
 
 
-def check_channel_model(choice: str, given: Mapping[str, Any]) -> list[Finding]:
-    """`choice` is a registered name, with any options. With `given` sizes, only those are tried."""
-    tried = {", ".join(f"{key}={value}" for key, value in given.items()): given} if given else SIZES
+def check_channel_model(choice: str, users_sizes: Mapping[str, Any]) -> list[Finding]:
+    """`choice` is a registered name, with any options. Only `users_sizes` are tried, if any."""
+    tried = (
+        {", ".join(f"{key}={value}" for key, value in users_sizes.items()): users_sizes}
+        if users_sizes
+        else SIZES
+    )
 
     def drawn(**settings: Any) -> Any:
         return make_setup(StudyFile("check"), {"fading": choice, "trials": 3, **settings})
@@ -60,7 +64,9 @@ def check_channel_model(choice: str, given: Mapping[str, Any]) -> list[Finding]:
     if not fitting:
         advice = "Return finite links of the scenario's sizes, made from its random numbers alone."
         advice += (
-            "" if given else " If it has fixed sizes, give them with --cells, --antennas and so on."
+            ""
+            if users_sizes
+            else " If it has fixed sizes, give them with --cells, --antennas and so on."
         )
         return [Finding("sound", "fail", next(iter(faults.values())), advice)]
     findings = [Finding("sound", "pass", "finite, of the scenario's sizes, and repeatable", "")]
@@ -68,7 +74,7 @@ def check_channel_model(choice: str, given: Mapping[str, Any]) -> list[Finding]:
         name, fault = next(iter(faults.items()))
         advice = "Take every size from the scenario, or run it only at those that it has."
         findings.append(Finding("other sizes", "warn", f"with {name}: {fault}", advice))
-    elif not given:
+    elif not users_sizes:
         findings.append(Finding("other sizes", "pass", "; ".join(SIZES), ""))
     setup = fitting[0]
     for note in (note for note in setup.notes if note.startswith("warning: ")):
@@ -224,11 +230,12 @@ def _optimisation(problems: list[Problem]) -> Iterator[Finding]:
             "feasible", "warn", detail, "Expect outage unless your set-up has a higher SNR."
         )
         return
-    own, floor = (np.mean([s.objective_value for s in each]) for each in (first, chance))
+    reached, floor = (np.mean([s.objective_value for s in group]) for group in (first, chance))
     detail = (
-        f"joint-lbfgs reaches {own:.4g} {objective.unit}".rstrip() + f", random-phase {floor:.4g}"
+        f"joint-lbfgs reaches {reached:.4g} {objective.unit}".rstrip()
+        + f", random-phase {floor:.4g}"
     )
-    if direction(objective) * (own - floor) > 0 or any(s.violation > 1e-6 for s in chance):
+    if direction(objective) * (reached - floor) > 0 or any(s.violation > 1e-6 for s in chance):
         yield Finding("optimises", "pass", detail, "")
     else:
         advice = "Is `maximise` right? A value that moves in steps gives the ascent no slope."
@@ -265,7 +272,7 @@ def to_check(
     named = []
     for target in (target for target in targets if target not in files):
         name, options = parse_choice(target)
-        catalogue = next((each for each in CATALOGUES if name in each.classes), solvers)
+        catalogue = next((kind for kind in CATALOGUES if name in kind.classes), solvers)
         cls = solver_class(name) if catalogue is solvers else catalogue.classes[name]
         checked_options(name, cls, options, catalogue.noun)
         named.append((catalogue, target))
