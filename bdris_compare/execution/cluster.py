@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from ..messages import tell
 from ..model.errors import InputError, one_line
@@ -21,12 +21,18 @@ from .local import PULSE_SECONDS, Rows, Task
 from .machine import machine, usable_cores, versions
 from .sandbox import Limits, Sandbox
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+News = dict[str, list[dict[str, str]] | dict[str, int]]
+"""What a cluster adds to a run's environment: `worker_packages` and `busiest_host`."""
+
 _sandboxes: dict[int, tuple[str, Sandbox]] = {}
 """On a Dask worker: for each thread, the run that it last served and the sandbox."""
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Any]:
+def connect(address: str) -> Iterator["Client"]:
     try:
         from distributed import Client
     except ImportError:
@@ -49,14 +55,14 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, tasks: Iterator[Task], limits: Limits, note: Callable[[dict[str, Any]], None]
+    client: "Client", tasks: Iterator[Task], limits: Limits, note: Callable[[News], None]
 ) -> Rows:
     """Dask runs the jobs of a lost worker again on another. `note` hears of the machines."""
     from distributed import KilledWorker
 
     run, census = uuid.uuid4().hex, _Census(client, note)
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    pending: dict[Any, Task] = {}
+    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    pending: dict[Future, Task] = {}
     try:
         while True:
             with _as_one_line():
@@ -97,13 +103,21 @@ def _as_one_line() -> Iterator[None]:
         ) from error
 
 
+class _Seat(TypedDict):
+    """Where a Dask worker runs. Workers with the same `processors` share them."""
+
+    processors: str
+    cores: int
+    packages: dict[str, str]
+
+
 class _Census:
     """Who the workers are, asked anew each second."""
 
-    def __init__(self, client: Any, note: Callable[[dict[str, Any]], None]) -> None:
+    def __init__(self, client: "Client", note: Callable[[News], None]) -> None:
         self.client, self.note = client, note
         self.workers: dict[str, int] | None = None
-        self.seats: dict[str, dict[str, Any]] = {}
+        self.seats: dict[str, _Seat] = {}
         self.asked, self.crowding = 0.0, 0.0
 
     def threads(self) -> int:
@@ -126,15 +140,15 @@ class _Census:
         for address, seat in answers.items():
             load[seat["processors"], seat["cores"]] += workers[address]
         software = {repr(seat["packages"]): seat["packages"] for seat in self.seats.values()}
-        news: dict[str, Any] = {"worker_packages": list(software.values())}
+        news: News = {"worker_packages": list(software.values())}
         for (_, cores), jobs in load.items():
             if jobs / cores > self.crowding:
                 self.crowding, news["busiest_host"] = jobs / cores, {"jobs": jobs, "cores": cores}
         self.note(news)
 
 
-def _seat() -> dict[str, Any]:
-    """On a Dask worker. Workers with the same `processors` share them."""
+def _seat() -> _Seat:
+    """Return the processors and the packages of the Dask worker that runs this."""
     mask = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
     processors = f"{machine()['host']} {mask}"
     return {"processors": processors, "cores": usable_cores(), "packages": versions()}

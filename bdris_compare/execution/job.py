@@ -34,6 +34,7 @@ from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..optim.systems.routes import with_best_precoder
 from ..optim.systems.search import slow_gradient_warning
+from ..plugins.data import Options
 from .error_message import error_message
 from .tracking import state
 
@@ -56,7 +57,7 @@ class Job:
     """
 
     solver: str
-    options: dict[str, Any]
+    options: Options
     scenario: Scenario
     case: Case
     trial: int
@@ -91,7 +92,7 @@ def seed_like(rng: np.random.Generator) -> None:
     seed_globals(int(rng.spawn(1)[0].integers(2**32)))
 
 
-def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[Any]) -> Row:
+def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[None]) -> Row:
     """Solve and score. The solver's own code runs inside `guard`; its failures become rows."""
     problem = job.problem()
     seed_like(rng := solver_rng(job.solver, problem, job.trial, job.seed))

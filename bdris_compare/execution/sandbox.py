@@ -15,7 +15,7 @@ from concurrent.futures import CancelledError, wait
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import loky
 import psutil
@@ -35,6 +35,8 @@ from . import worker
 from .job import FAILURES, Job, Row, error_row, warm_up_kind
 from .machine import machine, memory_pressure
 from .worker import take_rows
+
+Result = TypeVar("Result")
 
 SLACK_SECONDS = 120
 """How long past the time limit the parent waits for a worker, which also loads and scores."""
@@ -79,8 +81,8 @@ class Sandbox:
         self.timeout, self.cancelled = limits.timeout, cancelled
         self.memory_gb, self.sharing = limits.memory_gb, sharing
         self._pool: Any = None
-        self._process: Any = None
-        self._children: list[Any] = []
+        self._process: psutil.Process | None = None
+        self._children: list[psutil.Process] = []
         self._children_bytes, self._looked = 0, 0.0
         self._folder = Path()
         self._files: dict[str, IO[bytes]] = {}
@@ -175,8 +177,8 @@ class Sandbox:
         return None
 
     def call(
-        self, function: Callable[..., Any], *arguments: Any, slack: float = SLACK_SECONDS
-    ) -> Any:
+        self, function: Callable[..., Result], *arguments: Any, slack: float = SLACK_SECONDS
+    ) -> Result:
         """Run a function in the worker. Raises WorkerLost if the worker does not survive it."""
         if self._pool is None:
             self._start()

@@ -65,7 +65,7 @@ class TrainingProblems(Sequence[Problem]):
         return draw
 
 
-def run_training(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[Any]) -> Row:
+def run_training(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[None]) -> Row:
     """The row has the arrays as its `solution`, and the marks of the draws as its `history`."""
     try:
         with guard:

@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import psutil
 
@@ -32,6 +32,9 @@ from .job import FAILURES, Job, Row, error_row, run_job, warm_up
 from .tracking import state, usage
 from .tracking.settings_read import settings_read
 from .training import loaded, run_training
+
+if TYPE_CHECKING:
+    from numba.core.event import Event, Listener
 
 WARM_UP_SECONDS = 5
 """Under a time limit, a warm-up gets at least this long for its imports."""
@@ -87,7 +90,7 @@ def start(folder: Path, parent: int) -> None:
     usage.loaded.clear()
 
 
-def _follow(parent: Any) -> None:
+def _follow(parent: psutil.Process) -> None:
     with suppress(psutil.Error):
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(1)
@@ -244,18 +247,18 @@ def _arm(seconds: float) -> None:
 
 
 @functools.cache
-def _pause(seconds: float) -> Any:
+def _pause(seconds: float) -> "Listener":
     from numba.core import event
 
     class Pause(event.Listener):
         depth = 0
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: "Event") -> None:
             self.depth += 1
             if self.depth == 1:
                 _arm(COMPILE_SECONDS)
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: "Event") -> None:
             self.depth -= 1
             if self.depth == 0:
                 _arm(seconds)

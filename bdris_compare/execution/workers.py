@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..model.errors import InputError
-from .cluster import connect, run_on_cluster
+from .cluster import News, connect, run_on_cluster
 from .local import Pool, Rows, Task
 from .machine import usable_cores
 from .sandbox import Limits
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -17,8 +20,8 @@ class Workers:
     """A `pool` of processes, or those of a Dask `client`. `news` is what a cluster tells."""
 
     pool: Pool
-    client: Any = None
-    news: dict[str, Any] = field(default_factory=dict)
+    client: "Client | None" = None
+    news: News = field(default_factory=dict)
 
     def run(self, tasks: Iterator[Task]) -> Rows:
         if self.client:

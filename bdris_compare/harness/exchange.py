@@ -6,7 +6,6 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ..experiment.settings.setup import Setup
 from ..files.contents.draws import BARE_DIRECT, link_axes, write_draws
 from ..files.contents.solutions import SolutionFile, unpack_solution, write_solutions
 from ..files.contents.system_solutions import write_variables_of
-from ..files.formats.writing import require_replaceable
+from ..files.formats.writing import FileValue, require_replaceable
 from ..model.arrays import Array
 from ..model.channels import watts
 from ..model.errors import InputError, require_within
@@ -84,11 +83,11 @@ def export(setup: Setup, path: Path) -> list[Path]:
     return paths
 
 
-def _later_variables(setup: Setup, point: Scenario) -> dict[str, Any]:
+def _later_variables(setup: Setup, point: Scenario) -> dict[str, FileValue]:
     if setup.problem_format == 1:
         return {}
     objective = objective_of(point.objective)
-    variables: dict[str, Any] = {
+    variables: dict[str, FileValue] = {
         "format_version": float(setup.problem_format),
         "objective": str(objective),
     }
@@ -107,7 +106,7 @@ def _later_variables(setup: Setup, point: Scenario) -> dict[str, Any]:
         if problem.coupling is not None:
             variables["Z"] = problem.coupling
         if problem.is_discrete:
-            variables[f"levels_{case.suffix}"] = problem.circuit.levels
+            variables[f"levels_{case.suffix}"] = np.asarray(problem.circuit.levels)
     return variables
 
 

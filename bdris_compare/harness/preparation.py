@@ -19,10 +19,13 @@ from ..model.catalogue import is_ours
 from ..plugins.code import Code
 from .channel_generation import with_draws
 
+Settings = Mapping[str, Any]
+"""Keys of a study file with their values, which have not been checked yet."""
+
 
 def make_setup(
     source: StudyFile,
-    overrides: Mapping[str, Any],
+    overrides: Settings,
     out: str | Path | None = None,
     as_flags: bool = False,
 ) -> Setup:
@@ -41,7 +44,7 @@ def make_setup(
 
 def make_plan(
     source: StudyFile,
-    overrides: Mapping[str, Any],
+    overrides: Settings,
     out: str | Path | None = None,
     as_flags: bool = False,
 ) -> Plan:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from ..model.catalogue import MayBeInterpreted
 from ..model.errors import Declined, Fatal, InputError, listing
-from .interpreter import Interpreter, Runtime, as_cells, text_of
+from .interpreter import Interpreter, MatlabValue, Reply, Runtime, Struct, as_cells, text_of
 from .options import option_value
 from .source import (
     COMPUTED,
@@ -66,7 +66,7 @@ class Installed:
             _interpreters.clear()
         _stamps.update({file: _stamp(file) for file in self.own | self.tools})
 
-    def _forgetting(self, files: set[Path]) -> dict[str, Any]:
+    def _forgetting(self, files: set[Path]) -> Struct:
         """The part of a request that says which functions to clear, and which to parse again."""
         keepers = stateful(files)
         # Octave clears a private function, a method or a package's function only with all others.
@@ -145,7 +145,7 @@ class MatlabFunction(MayBeInterpreted):
             self.options[name] = (
                 option_value(value) if isinstance(value, str) and not is_text else value
             )
-        self.interpreter_columns: dict[str, Any] = {}
+        self.interpreter_columns: dict[str, str | float | None] = {}
         for name in self.options.keys() & self.fields():
             raise InputError(
                 f"{name} cannot be an option, since it is a field of its argument already"
@@ -167,8 +167,8 @@ class MatlabFunction(MayBeInterpreted):
         cls._installed = cls._installed or Installed(cls.locate(), cls.runtime)
         return cls._installed, cls._installed.interpreter()
 
-    def _call(self, argument: dict[str, Any], seed: float) -> dict[str, Any]:
-        request = {
+    def _call(self, argument: MatlabValue, seed: float) -> Reply:
+        request: Struct = {
             "name": self.header.name,
             "outputs": as_cells(self.outputs[: self.header.outputs]),
             "seed": seed,
@@ -242,7 +242,7 @@ def _edited(files: set[Path]) -> bool:
     return any(_stamps[file] != _stamp(file) for file in files)
 
 
-def _failure(reply: dict[str, Any], function_files: set[Path]) -> InputError:
+def _failure(reply: Reply, function_files: set[Path]) -> InputError:
     message = " ".join(text_of(reply["message"]).split())[:300]
     if text_of(reply["identifier"]) == "bdris:unsupported":
         return Declined(message)

@@ -8,17 +8,29 @@ import subprocess
 import sys
 import time
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..files.disk.paths import base_name, scratch_folder, user_path
+from ..model.arrays import Array
 from ..model.errors import Fatal, InputError
 from ..processes import THREAD_SETTINGS, kill, marked, tied_to_parent, watchdog
+
+if TYPE_CHECKING:
+    import psutil
+
+MatlabValue = Array | str | bool | float | Mapping[str, "MatlabValue"]
+"""A value that can be sent to the interpreter. A mapping arrives as a struct."""
+
+Struct = dict[str, MatlabValue]
+
+Reply = dict[str, Array]
+"""The variables that the interpreter sends back, by name."""
 
 INSTALL = (
     "install GNU Octave from octave.org (or: sudo apt install octave, brew install octave, "
@@ -147,7 +159,7 @@ class Interpreter:
         except OSError as error:
             guard.communicate()
             raise Fatal(f"cannot start {self.program.path}: {error.strerror}") from None
-        self._launched: list[Any] = []
+        self._launched: list[psutil.Process] = []
         self.close = weakref.finalize(self, _end, self.process, guard, str(self.mailbox))
 
     @property
@@ -164,7 +176,7 @@ class Interpreter:
                     return True
         return False
 
-    def call(self, request: dict[str, Any]) -> dict[str, Any]:
+    def call(self, request: Struct) -> Reply:
         from scipy.io import savemat
 
         self.count += 1
@@ -175,7 +187,7 @@ class Interpreter:
         sent.unlink()
         return reply
 
-    def _reply(self, seconds: float = np.inf) -> dict[str, Any]:
+    def _reply(self, seconds: float = np.inf) -> Reply:
         from scipy.io import loadmat
 
         done, reply = (self.mailbox / f"{self.count}.{end}" for end in ("done", "reply"))
@@ -208,16 +220,16 @@ def _end(
         child.communicate()
 
 
-def as_bytes(text: str) -> Any:
+def as_bytes(text: str) -> Array:
     """Text travels as UTF-8, since the two programs store it differently in MAT-files."""
     return np.frombuffer(text.encode(errors="surrogateescape"), np.uint8)
 
 
-def text_of(codes: Any) -> str:
+def text_of(codes: Array) -> str:
     return bytes(np.asarray(codes, np.uint8)).decode(errors="replace")
 
 
-def as_cells(values: Iterable[Any]) -> Any:
+def as_cells(values: Iterable[MatlabValue]) -> Array:
     items = list(values)
     cells = np.empty(len(items), object)
     for index, item in enumerate(items):

@@ -4,16 +4,21 @@ import ast
 import math
 import operator
 import re
-from typing import Any
+from collections.abc import Callable
 
 from ..model.errors import InputError
+
+Numbers = float | list[float] | list[list[float]]
+"""A number, a row or a matrix."""
+
+OptionValue = bool | str | Numbers
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "eps": 2.0**-52}
 FUNCTIONS = {
     name: getattr(math, name)
     for name in ("sqrt", "exp", "log", "log2", "log10", "sin", "cos", "tan", "floor", "ceil")
 }
-OPERATORS: dict[type, Any] = {
+OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -24,7 +29,7 @@ OPERATORS: dict[type, Any] = {
 }
 
 
-def option_value(text: str) -> Any:
+def option_value(text: str) -> OptionValue:
     """A truth value, a number or arithmetic, a range, a row or a matrix of those, or else text."""
     if quoted := re.fullmatch(r"(['\"])(.*)\1", text):
         return quoted[2].replace(2 * quoted[1], quoted[1])
@@ -43,7 +48,7 @@ def option_value(text: str) -> Any:
         return text
 
 
-def _numbers(text: str) -> Any:
+def _numbers(text: str) -> Numbers:
     if not (inner := re.fullmatch(r"\[(.*)\]", text)):
         return _range(text) if ":" in text else _number(text)
     # Within brackets, "1 - 2" is one number and "1 -2" are two.
@@ -77,7 +82,7 @@ def _number(text: str) -> float:
         return float(_worked_out(ast.parse(text.strip().replace("^", "**"), mode="eval").body))
 
 
-def _worked_out(node: ast.expr) -> Any:
+def _worked_out(node: ast.expr) -> float:
     match node:
         case ast.Constant(value=int() | float() as number):
             return float(number)

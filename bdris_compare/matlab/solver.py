@@ -1,7 +1,8 @@
 """A .m function as a solver or as a channel model, and the struct that it is called with."""
 
 import time
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,10 +20,14 @@ from ..model.solver import Solver
 from ..model.system import systems
 from ..optim.building_blocks import best_precoder
 from .function import MatlabFunction
-from .interpreter import as_bytes, as_cells
+from .interpreter import MatlabValue, Struct, as_bytes, as_cells
+from .options import OptionValue
+
+if TYPE_CHECKING:
+    from ..experiment.settings.scenario import Scenario
 
 
-def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
+def struct_of(problem: Problem, options: Mapping[str, OptionValue]) -> Struct:
     option_fields = {name: matlab_value(value) for name, value in options.items()}
     h, front = problem.surface_to_users, problem.reflective_streams
     blocked, nothing = np.zeros((problem.antennas, h.shape[1])), np.zeros((0, 0))
@@ -41,7 +46,7 @@ def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
         "user_antennas": float(problem.user_antennas),
         "objective": str(problem.objective),
         "edges": problem.circuit.edges + 1.0 if problem.case.reciprocal else nothing,
-        "levels": problem.circuit.levels if problem.is_discrete else nothing,
+        "levels": np.asarray(problem.circuit.levels) if problem.is_discrete else nothing,
         "loss_ohm": problem.loss_ohm,
         "Z": nothing if problem.coupling is None else problem.coupling,
         "objective_options": matlab_value(objectives.options_of(problem.objective)),
@@ -53,7 +58,7 @@ def struct_of(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _system_fields(problem: Problem) -> dict[str, Any]:
+def _system_fields(problem: Problem) -> Struct:
     return {
         "system": str(problem.system),
         "system_options": matlab_value(systems.options_of(problem.system)),
@@ -61,7 +66,7 @@ def _system_fields(problem: Problem) -> dict[str, Any]:
     }
 
 
-def matlab_value(value: Any) -> Any:
+def matlab_value(value: Any) -> MatlabValue:
     """Numbers as doubles, since MATLAB's integers round whatever they meet."""
     if isinstance(value, dict):
         return {key: matlab_value(item) for key, item in value.items()}
@@ -130,9 +135,10 @@ class MatlabModel(MatlabFunction, ChannelModel):
     def fields(self) -> set[str]:
         return {"trial", "options", "cells", "antennas", "reflective_users", "transmissive_users"}
 
-    def draw(self, scenario: Any, rng: np.random.Generator) -> Channels:
+    def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
         keys = scenario.model_dump(mode="json") | {"trial": trial_of(rng) + 1}
         del keys["system"]
         argument = matlab_value(keys | {"options": self.options} | self.options)
         reply = self._call(argument, float(rng.integers(2**32)))
-        return Channels(*(reply.get(name, np.zeros(0)) for name in self.outputs))
+        g, hr, ht, hd = (reply.get(name, np.zeros(0)) for name in self.outputs)
+        return Channels(g, hr, ht, hd)

@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..files.disk.paths import user_path
 from ..model.errors import InputError
 from .interpreter import Runtime, kind_of
-from .options import option_value
+from .options import OptionValue, option_value
 
 CODE = re.compile(r"\.(m|p|oct|mex\w*|mlx)")
 OPTION = re.compile(r"""(?i)option\s*:\s*(\w+)\s*=\s*('.*?'|".*?"|.*?)\s*;?\s*(%.*)?""")
@@ -26,7 +26,7 @@ class Header(NamedTuple):
     gives_b: bool
     summary: str
     understands: frozenset[str]
-    options: dict[str, Any]
+    options: dict[str, OptionValue]
     gives_channels: bool
     bibtex: str
 

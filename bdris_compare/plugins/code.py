@@ -15,12 +15,12 @@ from typing import Any
 import cloudpickle
 
 from ..files.disk.paths import base_name
-from ..model.catalogue import Catalogue, is_ours
+from ..model.catalogue import is_ours
 from ..model.errors import InputError, one_line
 from ..model.solver import solvers
-from .data import Data, python_data, texts_in
+from .data import Data, Options, python_data, texts_in
 from .files import Plugin, origins
-from .registry import CATALOGUES, Entry, solver_class, source_file
+from .registry import CATALOGUES, Entry, PluginCatalogue, solver_class, source_file
 from .sources import (
     BY_NAME,
     Sources,
@@ -53,7 +53,7 @@ def pickle_class(solver: type) -> tuple[bytes, tuple[str, ...]]:
 
 
 def _imports(code: CodeType) -> Iterator[str]:
-    names: Any = None
+    names: tuple[str, ...] | None = None
     for instruction in dis.get_instructions(code):
         if instruction.opname == "LOAD_CONST":
             names = instruction.argval
@@ -111,7 +111,7 @@ class Code:
     verify: Callable[[], None] | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, name: str, catalogue: Catalogue[Any] = solvers) -> "Code":
+    def of(cls, name: str, catalogue: PluginCatalogue = solvers) -> "Code":
         plugin_class = solver_class(name) if catalogue is solvers else catalogue.classes[name]
         kind = catalogue.noun
         if plugin := origins.get(Entry(catalogue, name)):
@@ -172,7 +172,7 @@ class Code:
             digest=digest(part.encode() for part in (*parts, *files)),
         )
 
-    def with_data(self, options: dict[str, Any]) -> "Code":
+    def with_data(self, options: Options) -> "Code":
         """With the files that it may read under these options."""
         if is_ours(self.module):
             return self

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from ..files.disk.paths import base_name, scratch_folder, user_path
 from ..matlab import source
@@ -23,7 +23,7 @@ from ..model.channels import channel_models
 from ..model.errors import InputError
 from ..model.solver import solvers
 from . import registry
-from .data import Data, matlab_data, python_data, texts_in
+from .data import Data, Options, matlab_data, python_data, texts_in
 from .registry import Entry
 from .sources import Sources
 
@@ -39,7 +39,7 @@ class Plugin:
 
     path: str
     sources: dict[str, str]
-    runtime: Any = None
+    runtime: Runtime | None = None
     is_python: ClassVar[bool] = True
 
     @staticmethod
@@ -72,9 +72,7 @@ class Plugin:
         """What else its results depend on."""
         return []
 
-    def data(
-        self, options: dict[str, Any], files: Iterable[Path], libraries: Iterable[str]
-    ) -> Data:
+    def data(self, options: Options, files: Iterable[Path], libraries: Iterable[str]) -> Data:
         return python_data(files, libraries, texts_in(options), Path(self.path).parent)
 
     def fields_named(self, fields: Iterable[str]) -> set[str]:
@@ -167,9 +165,7 @@ class MatlabPlugin(Plugin):
         """MATLAB and Octave differ in speed and in their random numbers."""
         return [kind_of(self.runtime.interpreter), base_name(self.runtime.startup)]
 
-    def data(
-        self, options: dict[str, Any], files: Iterable[Path], libraries: Iterable[str]
-    ) -> Data:
+    def data(self, options: Options, files: Iterable[Path], libraries: Iterable[str]) -> Data:
         header = source.header_of(self.name, self.sources[self.name])
         return matlab_data(Path(self.path), self.runtime, texts_in(header.options | options))
 

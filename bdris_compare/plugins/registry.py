@@ -10,16 +10,16 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import EntryPoints, entry_points
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from ..compatibility import FIRST_NAMES
 from ..model import fading  # noqa: F401  Its names are taken.
 from ..model.catalogue import Catalogue, is_ours
-from ..model.channels import channel_models
+from ..model.channels import ChannelModel, channel_models
 from ..model.errors import InputError, listing, one_line
-from ..model.objective import objectives
+from ..model.objective import Objective, objectives
 from ..model.solver import WORDS, Solver, require_known_words, solvers
-from ..model.system import systems
+from ..model.system import System, systems
 
 PLUGIN_PREFIX = "_bdris_plugin_"
 """What the names of the modules made from plugin files begin with."""
@@ -29,7 +29,11 @@ BUILT_IN = ("bdris_algorithms", "bdris_baselines")
 TYPO_LIKENESS = 0.85
 """A word that is so like a known one is a typo, and no objective that is yet to come."""
 
-CATALOGUES: tuple[Catalogue[Any], ...] = (solvers, objectives, channel_models, systems)
+PluginCatalogue = (
+    Catalogue[Solver] | Catalogue[Objective] | Catalogue[ChannelModel] | Catalogue[System]
+)
+
+CATALOGUES: tuple[PluginCatalogue, ...] = (solvers, objectives, channel_models, systems)
 
 Class = TypeVar("Class", bound=type)
 
@@ -39,11 +43,11 @@ _discovered = False
 class Entry(NamedTuple):
     """A name in its catalogue."""
 
-    catalogue: Catalogue[Any]
+    catalogue: PluginCatalogue
     name: str
 
     @property
-    def cls(self) -> Any:
+    def cls(self) -> type[Solver | Objective | ChannelModel | System]:
         return self.catalogue.classes[self.name]
 
 
@@ -129,7 +133,7 @@ def solver_class(name: str) -> type[Solver]:
     return solvers.classes[name]
 
 
-def known(catalogue: Catalogue[Any], choice: object) -> str:
+def known(catalogue: PluginCatalogue, choice: object) -> str:
     """A choice in its one spelling. Installed packages are asked only for a name that is new."""
     if str(choice) not in catalogue.classes:
         discover()

@@ -9,17 +9,23 @@ import random
 import sys
 import weakref
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CellType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.catalogue import is_ours
 from ...plugins.sources import is_library
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 LARGE = 20_000
 """A container or an array with more entries is taken for constant data, and is not copied."""
@@ -91,7 +97,7 @@ def _noted(thing: Any) -> list[Any]:
     return []
 
 
-def _noted_container(thing: Any) -> list[Any]:
+def _noted_container(thing: Collection[Any]) -> list[Any]:
     if isinstance(thing, dict):
         entries = _public(thing)
         _restorers.append(lambda: _reset_dict(thing, entries))
@@ -106,7 +112,7 @@ def _noted_container(thing: Any) -> list[Any]:
     return items
 
 
-def _public(entries: dict[Any, Any]) -> dict[Any, Any]:
+def _public(entries: dict[Key, Value]) -> dict[Key, Value]:
     """Without Python's own entries, and without modules, which are imported only once."""
     return {
         key: value
@@ -120,13 +126,13 @@ def _reset_array(array: Array, values: Array) -> None:
         array[...] = values
 
 
-def _reset_dict(thing: dict[Any, Any], entries: dict[Any, Any]) -> None:
+def _reset_dict(thing: dict[Key, Value], entries: dict[Key, Value]) -> None:
     for key in _public(thing).keys() - entries.keys():
         del thing[key]
     dict.update(thing, entries)
 
 
-def _reset_class(cls: type, attributes: dict[str, Any]) -> None:
+def _reset_class(cls: type, attributes: dict[str, Value]) -> None:
     present = _public(dict(vars(cls)))
     for name in present.keys() - attributes.keys():
         delattr(cls, name)
@@ -135,14 +141,14 @@ def _reset_class(cls: type, attributes: dict[str, Any]) -> None:
             setattr(cls, name, value)
 
 
-def _is_the_users(module: Any) -> bool:
+def _is_the_users(module: str | None) -> bool:
     if not isinstance(module, str) or module.partition(".")[0] in sys.stdlib_module_names:
         return False
     file = getattr(sys.modules.get(module), "__file__", None)
     return module == "__main__" or not (is_ours(module) or (file and is_library(Path(file))))
 
 
-_solved: "weakref.WeakSet[Any]" = weakref.WeakSet()
+_solved: "weakref.WeakSet[cp.Problem]" = weakref.WeakSet()
 
 
 def forget_warm_starts() -> None:
@@ -153,11 +159,11 @@ def forget_warm_starts() -> None:
 
 
 @functools.cache
-def _watch(program: Any) -> None:
+def _watch(program: "type[cp.Problem]") -> None:
     solve = program.solve
 
     @functools.wraps(solve)
-    def cold_at_first(self: Any, *arguments: Any, **settings: Any) -> Any:
+    def cold_at_first(self: "cp.Problem", *arguments: Any, **settings: Any) -> Any:
         if self not in _solved:
             _solved.add(self)
             self._solver_cache.clear()

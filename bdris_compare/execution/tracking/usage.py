@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 from ...model.catalogue import is_ours
@@ -28,14 +29,14 @@ def watch() -> None:
     """
     cached, execute = SourceFileLoader.get_code, SourceFileLoader.exec_module
 
-    def get_code(self: Any, name: str) -> Any:
+    def get_code(self: SourceFileLoader, name: str) -> CodeType | None:
         path = Path(self.path)
         if is_library(path) or is_ours(str(name)):
             return cached(self, name)
         loaded[file_digest(path)] = path.name
         return self.source_to_code(path.read_bytes(), self.path)
 
-    def exec_module(self: Any, module: Any) -> None:
+    def exec_module(self: SourceFileLoader, module: ModuleType) -> None:
         execute(self, module)
         if not (is_library(Path(self.path)) or is_ours(module.__name__)):
             state.remember(vars(module))

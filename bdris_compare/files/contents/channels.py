@@ -125,7 +125,9 @@ def _further_summary(name: str, stack: Array) -> str:
     return f"{name} ({size}, {variation})"
 
 
-def _further_links(held: Contents, axes: Mapping[str, int | None]) -> dict[str, Any]:
+def _further_links(
+    held: Contents, axes: Mapping[str, int | None]
+) -> dict[str, tuple[Array, int | None]]:
     """They are taken out, so that they are not mistaken for G or Hr."""
     links = {}
     for name in (name for name in axes if name in held):

@@ -13,7 +13,7 @@ import numpy as np
 from ...model.arrays import Array, shape_text
 from ...model.channels import Channels, checked_links
 from ...model.errors import InputError, counted, one_line, require_within
-from ..formats.writing import require_replaceable, write_variables
+from ..formats.writing import FileValue, require_replaceable, write_variables
 
 DRAWS_FORMAT = 5
 """A file is written as the lowest version that has its settings."""
@@ -124,7 +124,7 @@ def _checked(draw: Channels, where: str) -> dict[str, Array]:
     )
 
 
-def write_draws(path: Path, draws: Sequence[Channels], extras: Mapping[str, Any]) -> None:
+def write_draws(path: Path, draws: Sequence[Channels], extras: Mapping[str, FileValue]) -> None:
     """Write draws under their own names, along the last axis, with other variables beside them."""
     links = {
         role: np.stack([getattr(draw, name) for draw in draws], axis=-1)
@@ -159,6 +159,6 @@ def kept_draws(path: str) -> list[Channels]:
     return list(draws) if path.endswith(f"channels-{draws.digest[:12]}.npz") else []
 
 
-def link_axes(draw: Channels) -> dict[str, Any]:
+def link_axes(draw: Channels) -> dict[str, dict[str, int]]:
     """The entry of a file's `settings` that names its further links, if it has any."""
     return {"links": {name: a.ndim for name, a in draw.links.items()}} if draw.links else {}

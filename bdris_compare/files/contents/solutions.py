@@ -26,7 +26,7 @@ from ...model.surfaces import surface_blocks, susceptance_blocks
 from ..formats.arrays import arrays_in
 from ..formats.containers import open_variables, require_version, text_variable
 from ..formats.variables import Numeric, Variable, describe
-from ..formats.writing import write_variables
+from ..formats.writing import FileValue, write_variables
 from .system_solutions import from_arrays, is_of_a_case, pack_variables, unpacked_variables
 
 SOLUTIONS_FORMAT = 2
@@ -205,13 +205,13 @@ def write_solutions(
     label: str,
     draw_ids: Array,
     cases: Mapping[str, Sequence[tuple[bytes | None, float | None]]],
-    extras: Mapping[str, Any],
+    extras: Mapping[str, FileValue],
 ) -> None:
     """Write packed solutions and runtimes, a list for each "<mode>_<architecture>".
 
     A draw without a solution is NaN.
     """
-    variables = {"format_version": 1.0, "solver": label, "draw_id": draw_ids}
+    variables: dict[str, FileValue] = {"format_version": 1.0, "solver": label, "draw_id": draw_ids}
     for suffix, solves in cases.items():
         designs = [dict(np.load(io.BytesIO(packed))) if packed else {} for packed, _ in solves]
         if not any(designs):

@@ -19,13 +19,18 @@ from ...model.problem import Problem
 from ...model.sets import Set, Sides, Surface
 from ...model.solution import Solution
 from ...model.system import Values, checked_values, sets_of
-from ..formats.writing import write_variables
+from ..formats.writing import FileValue, write_variables
+
+_Sets = Set | list["_Sets"] | tuple["_Sets", ...]
+_Value = Array | list["_Value"] | tuple["_Value", ...]
+_PartialValue = Array | list["_PartialValue"] | None
+"""A variable's value, with None for whatever is missing."""
 
 
 def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
     """The members of a list that differ in shape get a name each: precoders_1, precoders_2."""
 
-    def arrays(name: str, value: Any) -> dict[str, Array]:
+    def arrays(name: str, value: _Value) -> dict[str, Array]:
         if not isinstance(value, list | tuple):
             return {name: value}
         parts = [arrays(f"{name}_{place + 1}", member) for place, member in enumerate(value)]
@@ -41,7 +46,7 @@ def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
 def from_arrays(problem: Problem, arrays: Mapping[str, Array]) -> Values:
     """What is missing is left out, for the scoring to name."""
 
-    def value(name: str, sets: Any, array: Array | None) -> Any:
+    def value(name: str, sets: _Sets, array: Array | None) -> _PartialValue:
         if isinstance(sets, Set) and (isinstance(sets, Surface) or not isinstance(sets, Sides)):
             if isinstance(sets, Surface) and array is not None and array.size == sets.cells:
                 return array.ravel()
@@ -86,10 +91,10 @@ def write_variables_of(
     label: str,
     draw_ids: Array,
     cases: Mapping[str, Sequence[tuple[bytes | None, float | None]]],
-    extras: Mapping[str, Any],
+    extras: Mapping[str, FileValue],
 ) -> None:
     """Like `write_solutions`."""
-    variables = {"format_version": 2.0, "solver": label, "draw_id": draw_ids}
+    variables: dict[str, FileValue] = {"format_version": 2.0, "solver": label, "draw_id": draw_ids}
     for suffix, solves in cases.items():
         designs = [unpacked_variables(packed) for packed, _ in solves]
         for name, like in next(filter(None, designs), {}).items():

@@ -4,13 +4,16 @@ import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...model.arrays import Array, shape_text
 from ...model.errors import require_within
 from .variables import Node, Numeric, Other, Variable, cell_array
+
+if TYPE_CHECKING:
+    import h5py
 
 
 @contextmanager
@@ -29,7 +32,7 @@ def open_hdf5(path: Path, matlab: bool) -> Iterator[dict[str, Variable]]:
         yield variables
 
 
-def _members(group: Any) -> dict[str, Any]:
+def _members(group: "h5py.Group") -> dict[str, "h5py.HLObject"]:
     import h5py
 
     # MATLAB writes no links, and one that leads to another file is not this file's data.
@@ -37,7 +40,7 @@ def _members(group: Any) -> dict[str, Any]:
     return {name: group[name] for name in names if not name.startswith("#")}
 
 
-def _node(item: Any, reverse: bool, variable: str) -> Node:
+def _node(item: "h5py.HLObject", reverse: bool, variable: str) -> Node:
     """Return an item's contents. Errors name the `variable` that it is part of.
 
     The item's own name is not asked for: to name a cell, HDF5 searches the whole file.
@@ -75,7 +78,7 @@ def _node(item: Any, reverse: bool, variable: str) -> Node:
     return Numeric(shape, item.nbytes, read, pair or item.dtype.kind == "c")
 
 
-def _values(item: Any, reverse: bool) -> Array:
+def _values(item: "h5py.Dataset", reverse: bool) -> Array:
     data = np.asarray(item[()])
     if names := data.dtype.names:
         data = data[names[0]] + 1j * data[names[1]]

@@ -10,7 +10,7 @@ import struct
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class _Shortened(io.IOBase):
         return self._position
 
 
-def load_variable(path: Path, name: str, start: int, header_bytes: int) -> Any:
+def load_variable(path: Path, name: str, start: int, header_bytes: int) -> Array:
     """Return the variable that begins at byte `start`, as SciPy reads it.
 
     SciPy would pass through all the variables before it, so it is shown the file without them.
@@ -126,7 +126,7 @@ def _node(
     return _convert(load())
 
 
-def _convert(value: Any) -> Node:
+def _convert(value: Array) -> Node:
     if type(value) is not np.ndarray:
         return Other("a sparse matrix or an object")
     if value.dtype.names:

@@ -59,7 +59,8 @@ def _element(node: Node, brackets: str, name: str) -> Node:
             return node
         return {key: _element(member, brackets, name) for key, member in node.items()}
     indices = [word.strip() for word in brackets[1:-1].split(",")]
-    depth, inner = 0, node
+    depth = 0
+    inner: Node = node
     while isinstance(inner, list) and inner:
         depth, inner = depth + 1, inner[0]
     if len(indices) > depth and "1" in indices and ":" not in indices:

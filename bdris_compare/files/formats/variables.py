@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Other:
     description: str
 
 
-Node = Numeric | Other | str | list[Any] | dict[str, Any]
+Node = Numeric | Other | str | list["Node"] | dict[str, "Node"]
 """A list is a cell array. A dict is a struct; in a struct array each field is a list."""
 
 

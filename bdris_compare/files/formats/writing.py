@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...messages import tell
+from ...model.arrays import Array
 from ...model.errors import InputError, require_within
 from ..disk.paths import new_folder, scratch_beside
 from .containers import open_variables, text_variable
 from .variables import Node, Numeric
+
+FileValue = Array | float | str
+"""The value of a variable in a file that is written here."""
 
 SUFFIXES = (".mat", ".npz")
 
@@ -27,10 +31,10 @@ def require_replaceable(path: Path, kind: str, inputs: Iterable[Path] = ()) -> N
     _may_be_edited(path, kind)
 
 
-def write_variables(path: Path, kind: str, variables: Mapping[str, Any]) -> None:
+def write_variables(path: Path, kind: str, variables: Mapping[str, FileValue]) -> None:
     from scipy.io import savemat
 
-    contents = {"bdris_compare": kind, **variables}
+    contents: dict[str, Any] = {"bdris_compare": kind, **variables}
     contents["checksum"] = _checksum(contents)
     with scratch_beside(path) as scratch:
         with scratch.open("wb") as file:
@@ -58,14 +62,14 @@ def _may_be_edited(path: Path, kind: str) -> bool:
     raise InputError(f"{path} exists and would be lost; choose another name")
 
 
-def _value(node: Node) -> Any:
+def _value(node: Node) -> Array | str:
     if not isinstance(node, Numeric):
         return str(node)
     require_within("unpacked bytes", node.nbytes)
     return node.read()
 
 
-def _checksum(contents: Mapping[str, Any]) -> str:
+def _checksum(contents: Mapping[str, FileValue]) -> str:
     """Of names and values, whatever axes of length 1 and number types a format gives them."""
     digest = hashlib.sha256()
     for name, value in sorted(contents.items()):

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...execution import worker
 from ...execution.job import FAILURES, Job, Row
@@ -23,6 +23,7 @@ from ...model.solver import TrainedSolver, require_known_words, solvers, underst
 from ...model.system import systems
 from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ...plugins.code import Code
+from ...plugins.data import Options
 from ...plugins.registry import Entry, solver_class
 from .observation import RescaledJob, observe
 from .pairings import Request, checked_request, file_mates, in_words, solver_pairings
@@ -117,7 +118,7 @@ class _OutOfTime(Exception):
 class _Examination:
     sandbox: Sandbox
     code: Code
-    options: dict[str, Any]
+    options: Options
     deadline: float
     request: Request
 

@@ -1,17 +1,17 @@
 """The systems and objectives with which `check` tries a plugin."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ...model.catalogue import Catalogue
 from ...model.errors import listing
 from ...model.objective import objectives
 from ...model.solver import solvers, understood
 from ...model.system import systems
 from ...plugins.files import origins
-from ...plugins.registry import Entry, known, solver_class
+from ...plugins.registry import Entry, PluginCatalogue, known, solver_class
+from ..preparation import Settings
 
 SURFACE, SUM_RATE = "surface", "sum-rate"
 
@@ -22,10 +22,10 @@ class Request:
 
     system: str | None = None
     objective: str | None = None
-    sizes: Mapping[str, Any] = field(default_factory=dict)
+    sizes: Settings = field(default_factory=dict)
 
 
-def checked_request(system: str | None, objective: str | None, sizes: Mapping[str, Any]) -> Request:
+def checked_request(system: str | None, objective: str | None, sizes: Settings) -> Request:
     """Return a request with each choice in its one spelling, or refuse an unknown one."""
     return Request(
         None if system is None else known(systems, system),
@@ -49,7 +49,7 @@ class Pairing(NamedTuple):
         """Return whether a user wrote its system or its objective."""
         return not (systems.is_built_in(self.system) and objectives.is_built_in(self.objective))
 
-    def settings(self, floor_db: float) -> dict[str, Any]:
+    def settings(self, floor_db: float) -> Settings:
         """Return its part of a scenario. Only an objective that needs SINR floors gets them."""
         needs_floors = self.objective == "transmit-power" and objectives.is_built_in(self.objective)
         floors = {"min_sinr_db": floor_db} if needs_floors else {}
@@ -65,18 +65,18 @@ def in_words(pairings: Iterable[Pairing]) -> str:
     return "; ".join(f"{listing(names, 'and')} on {place}" for place, names in by_system.items())
 
 
-def file_mates(plugin: Entry, catalogue: Catalogue[Any]) -> list[str]:
+def file_mates(plugin: Entry, catalogue: PluginCatalogue) -> list[str]:
     """Return the names that the plugin's own file registers in a catalogue."""
     file = origins.get(plugin)
     return [name for name in loaded(catalogue) if origins[Entry(catalogue, name)] is file]
 
 
-def loaded(catalogue: Catalogue[Any]) -> list[str]:
+def loaded(catalogue: PluginCatalogue) -> list[str]:
     """Return the names that any loaded file registers in a catalogue."""
     return [name for name in catalogue.classes if Entry(catalogue, name) in origins]
 
 
-def partners(plugin: Entry, catalogue: Catalogue[Any], default: str) -> list[str]:
+def partners(plugin: Entry, catalogue: PluginCatalogue, default: str) -> list[str]:
     """Return what a plugin may be meant for: that of its file, the default, and then any other."""
     return list(dict.fromkeys([*file_mates(plugin, catalogue), default, *loaded(catalogue)]))
 
@@ -97,7 +97,7 @@ def solver_pairings(name: str, request: Request) -> list[Pairing]:
 
 
 def _meant_for(
-    solver: str, catalogue: Catalogue[Any], words: set[str], default: str, chosen: str | None
+    solver: str, catalogue: PluginCatalogue, words: set[str], default: str, chosen: str | None
 ) -> dict[str, bool]:
     """Return the solver's systems or its objectives, each with whether it is only presumed."""
     if chosen:

@@ -1,7 +1,6 @@
 """What `check` examines, and its checks of objectives and channel models."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from ...experiment.settings.setup import Setup, resolve
 from ...experiment.settings.studyfile import StudyFile
 from ...files.disk.paths import user_path
 from ...model.cases import Mode
-from ...model.catalogue import Catalogue
 from ...model.channels import channel_models
 from ...model.errors import InputError, listing
 from ...model.objective import direction, objectives
@@ -24,14 +22,14 @@ from ...model.system import sets_of, systems
 from ...optim.ascent.finite_differences import inputs_of
 from ...optim.systems.search import slow_gradient_warning
 from ...plugins.files import Plugin, load_as_channel_model
-from ...plugins.registry import CATALOGUES, Entry, discover, solver_class
-from ..preparation import make_setup
+from ...plugins.registry import CATALOGUES, Entry, PluginCatalogue, discover, solver_class
+from ..preparation import Settings, make_setup
 from ..single_solve import solve
 from .conformance import Finding, examine_solver
 from .pairings import SUM_RATE, SURFACE, Pairing, Request, file_mates, in_words, loaded, partners
 from .probes import MORE_USERS
 
-SIZES: dict[str, dict[str, Any]] = {
+SIZES: dict[str, Settings] = {
     "the paper's sizes": {},
     "M=16, N=2, Kr=3, Kt=1": {
         "cells": 16,
@@ -44,7 +42,7 @@ SIZES: dict[str, dict[str, Any]] = {
 }
 
 
-def check_channel_model(choice: str, users_sizes: Mapping[str, Any]) -> list[Finding]:
+def check_channel_model(choice: str, users_sizes: Settings) -> list[Finding]:
     """`choice` is a registered name, with any options. Only `users_sizes` are tried, if any."""
     tried = (
         {", ".join(f"{key}={value}" for key, value in users_sizes.items()): users_sizes}
@@ -52,7 +50,7 @@ def check_channel_model(choice: str, users_sizes: Mapping[str, Any]) -> list[Fin
         else SIZES
     )
 
-    def drawn(**settings: Any) -> Any:
+    def drawn(**settings: int) -> Setup:
         return make_setup(StudyFile("check"), {"fading": choice, "trials": 3, **settings})
 
     faults, fitting = {}, []
@@ -115,7 +113,7 @@ def check_objective(choice: str, request: Request) -> list[Finding]:
     return [Finding("sound", "fail", next(iter(faults.values())), advice)]
 
 
-def _objective_findings(pairing: Pairing, sizes: Mapping[str, Any]) -> list[Finding]:
+def _objective_findings(pairing: Pairing, sizes: Settings) -> list[Finding]:
     """Raise InputError if the objective has no meaning on that system, even with more users."""
     faults: list[InputError] = []
     for settings in [sizes] if sizes else [{}, MORE_USERS]:
@@ -127,7 +125,7 @@ def _objective_findings(pairing: Pairing, sizes: Mapping[str, Any]) -> list[Find
     raise faults[0]
 
 
-def _problems(pairing: Pairing, sizes: Mapping[str, Any], are_users_sizes: bool) -> list[Problem]:
+def _problems(pairing: Pairing, sizes: Settings, are_users_sizes: bool) -> list[Problem]:
     """Return the problems to optimise, once the objective has been seen to fit every mode.
 
     Another system may need all of the paper's cells, and is slower, so it gets one problem.
@@ -147,15 +145,15 @@ def _problems(pairing: Pairing, sizes: Mapping[str, Any], are_users_sizes: bool)
     return problems
 
 
-def _setup(pairing: Pairing, sizes: Mapping[str, Any]) -> Setup:
+def _setup(pairing: Pairing, sizes: Settings) -> Setup:
     """Return a study of one draw. Its system may need a direct link, or a user's channel model."""
     settings = {"trials": 1, **pairing.settings(FLOOR_DB), **sizes}
     models = [{"fading": model} for model in loaded(channel_models)]
-    sources: list[dict[str, Any]] = [{}, *models, {"direct_link": True}]
+    sources: list[Settings] = [{}, *models, {"direct_link": True}]
     faults = []
     for draws in sources:
         try:
-            return make_setup(StudyFile("check"), settings | draws)
+            return make_setup(StudyFile("check"), {**settings, **draws})
         except InputError as error:
             faults.append(error)
     raise faults[0]
@@ -258,7 +256,7 @@ def to_check(
     matlab_path: Sequence[str],
     matlab_startup: str | None,
     fading: str | None = None,
-) -> list[tuple[Catalogue[Any], str]]:
+) -> list[tuple[PluginCatalogue, str]]:
     """What the files register, unless it is named with options, and then what is named."""
     files = [t for t in targets if t.endswith((".py", ".m")) or user_path(t).is_file()]
     plugins = (Plugin.read(file).run_by(interpreter, matlab_path, matlab_startup) for file in files)
@@ -281,7 +279,7 @@ def to_check(
 
 
 def examine(
-    catalogue: Catalogue[Any], choice: str, seconds: float, request: Request
+    catalogue: PluginCatalogue, choice: str, seconds: float, request: Request
 ) -> tuple[str, list[Finding]]:
     """Return a plugin's name, with any options that the request gives it, and its findings."""
     if request.sizes:  # Bad sizes are no fault of the plugin.
