@@ -88,7 +88,10 @@ _last_bound: dict[object, float] = {}
 
 
 def seed_like(rng: np.random.Generator) -> None:
-    """A solver that uses the global generators must not depend on what its worker did before."""
+    """Seed the global generators from `rng`.
+
+    A solver that uses them must not depend on what its worker did before.
+    """
     seed_globals(int(rng.spawn(1)[0].integers(2**32)))
 
 
@@ -128,7 +131,7 @@ def run_job(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[
 
 
 def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -> Row:
-    """The row of a design after the changes that the job's rules make to it.
+    """Return the row of a design after the changes that the job's rules make to it.
 
     `known` is the problem as far as its solver could know the channels.
     """
@@ -150,7 +153,7 @@ def judged_row(job: Job, problem: Problem, solution: Solution, known: Problem) -
 
 
 def hint_columns(job: Job, solver: Solver, posed: Problem, solution: Solution) -> Row:
-    """Whether the design of a user's solver would score far higher if it were read otherwise."""
+    """Return a hint if a user's design would score far higher when read in another way."""
     if job.trial >= DRAWS or is_ours(type(solver).__module__):
         return {}
     hint = better_reading(posed, solution, job.tolerance)
@@ -218,7 +221,7 @@ def error_row(error: BaseException) -> Row:
 
 
 def warm_up_kind(job: Job) -> object:
-    """What chooses the code that a solve runs, and so needs a warm-up of its own."""
+    """Return what chooses the code that a solve runs, and so needs a separate warm-up."""
     point = job.scenario
     direct = point.direct_link or point.structural_scattering
     kind = (

@@ -73,7 +73,7 @@ class Pool:
             raise
 
     def _take(self, turn: deque[Task], report: Callable[[tuple[Task, Row]], None]) -> deque[Task]:
-        """Returns the tasks that the worker did not get to."""
+        """Run a turn, and return the tasks that the worker did not get to."""
 
         def deliver(row: Row) -> None:
             report((turn.popleft(), row))
@@ -83,7 +83,7 @@ class Pool:
         return turn
 
     def _sandbox(self) -> Sandbox:
-        """Each thread has its own."""
+        """Return this thread's sandbox."""
         if not hasattr(self._own, "sandbox"):
             self._own.sandbox = Sandbox(self.limits, self.jobs, self._stop.is_set)
             self._sandboxes.append(self._own.sandbox)
@@ -108,7 +108,10 @@ class _Turns:
         self.seconds[task.series] = row.get("runtime_s", math.inf) + HARNESS_SECONDS
 
     def next(self) -> deque[Task]:
-        """As many as should fit in a turn, going by the last solve of each series; at least one."""
+        """Return as many tasks as should fit in a turn, and at least one.
+
+        The estimate is the time of the last solve of each series.
+        """
         turn, seconds = deque[Task](), 0.0
         while task := self.waiting.popleft() if self.waiting else next(self.tasks, None):
             seconds += self.seconds.get(task.series, math.inf)

@@ -21,7 +21,7 @@ FILE_CACHE = "inactive_file", "active_file"
 
 @functools.cache
 def machine() -> dict[str, str]:
-    """The `host` and `cpu` of a row."""
+    """Return the `host` and `cpu` of a row."""
     cpu = platform.machine()
     try:
         if match := re.search(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text()):
@@ -32,14 +32,17 @@ def machine() -> dict[str, str]:
 
 
 def usable_cores() -> int:
-    """As far as the affinity mask and a container's quota allow."""
+    """Return the number of cores that the affinity mask and a container's quota allow."""
     import loky
 
     return int(loky.cpu_count())
 
 
 def memory_pressure() -> tuple[float, int]:
-    """The share in use, and the bytes, of the fullest of the machine and its control groups."""
+    """Return the share of memory in use, and the total bytes.
+
+    Both are those of the fullest of the machine and its control groups.
+    """
     import psutil
 
     whole = psutil.virtual_memory()
@@ -57,7 +60,7 @@ def memory_pressure() -> tuple[float, int]:
 
 @functools.cache
 def _control_groups() -> list[tuple[Path, tuple[str, str, tuple[str, str]]]]:
-    """This process's groups and those above them, with the names of their files and counters."""
+    """Return this process's groups and their parents, with their file and counter names."""
     groups = []
     with suppress(OSError):
         for line in MEMBERSHIP.read_text().splitlines():
@@ -76,7 +79,10 @@ def _control_groups() -> list[tuple[Path, tuple[str, str, tuple[str, str]]]]:
 
 
 def versions(modules: Iterable[str] = (), packages: Iterable[str] = ()) -> dict[str, str]:
-    """Of the libraries that results rest on, of those that provide `modules`, and of `packages`."""
+    """Return the versions of the libraries that results rest on.
+
+    These include `packages` and the libraries that provide `modules`.
+    """
     names = [*PACKAGES, *packages]
     if others := set(modules) - {*PACKAGES, *sys.stdlib_module_names}:
         providers = metadata.packages_distributions()
@@ -89,7 +95,10 @@ def versions(modules: Iterable[str] = (), packages: Iterable[str] = ()) -> dict[
 
 
 def environment(jobs: int | None, modules: Iterable[str] = ()) -> dict[str, Any]:
-    """`jobs` is None on a cluster. `modules` are the libraries that the solvers import."""
+    """Describe this machine and its software for a run's record.
+
+    `jobs` is None on a cluster. `modules` are the libraries that the solvers import.
+    """
     libraries = [
         " ".join(str(pool.get(key) or "") for key in ("internal_api", "version", "architecture"))
         for pool in threadpool_info()

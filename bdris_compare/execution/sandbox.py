@@ -99,7 +99,7 @@ class Sandbox:
         following: Iterable[Job] = (),
         deliver: Callable[[Row], object] = lambda _: None,
     ) -> Row:
-        """The row of one solve, whatever the solver does.
+        """Return the row of one solve, whatever the solver does.
 
         With the digest of the certifying code in place of a solver's, it is the job's bound, which
         has a budget of its own and no time limit. The worker may go on to the first few of the
@@ -134,13 +134,13 @@ class Sandbox:
         return {**row, **machine()}
 
     def explain(self, row: Row) -> None:
-        """An interpreter that did not start has printed why."""
+        """If an interpreter did not start, add what it printed to the row's reason."""
         if row.get("fatal") and row["reason"].endswith(NO_START):
             output = " ".join(self._read(worker.LOG).split())[:600]
             row["reason"] += f": {output}" if output else ""
 
     def attempt(self, code: Code, function: Callable[..., Row], job: Job, *more: Any) -> Row:
-        """The row of `function(job, timeout, *more)` in a worker that has loaded the solver.
+        """Return the row of `function(job, timeout, *more)` in a worker that has loaded the solver.
 
         A worker that has lost what it had loaded and warmed up does not get `more`.
         """
@@ -277,7 +277,7 @@ class Sandbox:
         return lost
 
     def _read(self, name: str) -> str:
-        """The end of one of the worker's files."""
+        """Return the end of one of the worker's files."""
         if (file := self._files.get(name)) is None or not (size := file.seek(0, os.SEEK_END)):
             return ""
         file.seek(max(0, size - LOG_TAIL))
@@ -302,7 +302,7 @@ def _announce_compiling() -> None:
 
 
 def _cause(error: Exception) -> str:
-    """Why a worker died, as far as loky says: on Windows it gives no exit code."""
+    """Return why a worker died, as far as loky says. On Windows it gives no exit code."""
     match = re.search(r"exit codes of the workers are \{(\w+)\((-?\d+)\)", str(error))
     name, number = match.groups() if match else ("", "")
     if name.startswith("SIG"):

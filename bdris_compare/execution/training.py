@@ -66,7 +66,10 @@ class TrainingProblems(Sequence[Problem]):
 
 
 def run_training(job: Job, make: Callable[[], Solver], guard: AbstractContextManager[None]) -> Row:
-    """The row has the arrays as its `solution`, and the marks of the draws as its `history`."""
+    """Train a solver and return its row.
+
+    The row has the arrays as its `solution`, and the marks of the draws as its `history`.
+    """
     try:
         with guard:
             solver = make()

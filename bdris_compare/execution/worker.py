@@ -206,7 +206,7 @@ def train(job: Job, seconds: float | None) -> Row:
 
 
 def draw(code: Code, point: Scenario, seed: int, trials: Sequence[int]) -> Row:
-    """The draws of a user's model for as many of the trials as take a moment; at least one."""
+    """Draw from a user's model for as many of the trials as take a moment, and at least one."""
     draws, end = [], time.monotonic() + 10 * TURN_SECONDS
     try:
         if code.name not in _classes and (failure := load(code)):
@@ -267,7 +267,7 @@ def _pause(seconds: float) -> "Listener":
 
 
 def bound(job: Job, expected: str) -> Row:
-    """The certified bound of a job's problem, as the row's `upper_bound`."""
+    """Return the certified bound of a job's problem, as the row's `upper_bound`."""
     if bound_digest() != expected:
         raise InputError("the worker's code differs from the code that the run began with")
     value, caveat = certify(job.problem())
@@ -286,7 +286,7 @@ def leave_row(file: IO[bytes], row: Row) -> bool:
 
 
 def take_rows(file: IO[bytes]) -> list[Row]:
-    """The whole rows after the file's position, which moves past them."""
+    """Return the whole rows after the file's position, and move the position past them."""
     data, rows, at = file.read(), [], 0
     while (end := at + HEADER + int.from_bytes(data[at : at + HEADER])) <= len(data):
         rows.append(pickle.loads(data[at + HEADER : end]))

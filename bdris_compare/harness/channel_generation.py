@@ -23,7 +23,7 @@ Kept = Mapping[str, Mapping[str, Any]]
 
 
 def with_draws(setup: Setup, earlier: Sequence[Kept] = ()) -> Setup:
-    """`earlier` is from the runs of the result folder."""
+    """Add the draws of the user's models. `earlier` is from the runs of the result folder."""
     if not setup.models:
         return setup
     with closing(Sandbox(Limits(memory_gb=setup.study.memory_gb))) as sandbox:
@@ -126,7 +126,7 @@ def _digest(code: Code) -> str:
 
 
 def _evened(draws: list[Channels]) -> list[Channels]:
-    """A direct link that is blocked in only some draws is zero in those."""
+    """Return the draws with a direct link of zero where only some draws have it blocked."""
     links = [draw.direct for draw in draws if draw.direct is not None]
     if not links:
         return draws

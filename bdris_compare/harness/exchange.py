@@ -32,7 +32,7 @@ from ..storage.store import Store
 
 
 def numbered(path: Path, setup: Setup, index: int) -> Path:
-    """The file of one sweep point."""
+    """Return the file of one sweep point."""
     return path.with_stem(f"{path.stem}-point{index}") if len(setup.points) > 1 else path
 
 
@@ -111,14 +111,14 @@ def _later_variables(setup: Setup, point: Scenario) -> dict[str, FileValue]:
 
 
 def user_order(setup: Setup) -> dict[str, Array]:
-    """Where dividing users by side reordered them: K×T, the file's number (from 1) of each."""
+    """Return the file's number (from 1) of each user, K×T, if dividing by side reordered them."""
     if setup.file is None or setup.file.user_order is None:
         return {}
     return {"user_order": setup.file.user_order[: setup.trials].T + 1.0}
 
 
 def scored_on_the_truth(row: Row, job: Job, keep_solution: bool) -> Row:
-    """The row of a solver that saw only an estimate, with its scores on the channels of `job`."""
+    """Return the row of a solver that saw only an estimate, scored on the channels of `job`."""
     if not row.get("solution"):
         return row
     job = replace(job, keep_solution=keep_solution)
@@ -132,7 +132,7 @@ def scored_on_the_truth(row: Row, job: Job, keep_solution: bool) -> Row:
 
 
 def score_outside(file: SolutionFile, job: Job) -> Row:
-    """The row of a design from a file, by the rules that solvers are scored by."""
+    """Return the row of a design from a file, by the rules that solvers are scored by."""
     if not file.has(job.case) or job.trial >= len(file.draw_ids):
         return {"status": "unsupported", "reason": f"no solution in {file.path.name}"}
     problem = job.problem()
@@ -146,7 +146,7 @@ def score_outside(file: SolutionFile, job: Job) -> Row:
 
 
 def file_stem(label: str) -> str:
-    """A label as a file name. A digest keeps apart labels that would otherwise collide."""
+    """Return a label as a file name. A digest keeps apart labels that would otherwise collide."""
     plain = re.sub(r"[^a-z0-9_-]+", "_", label.lower()).strip("_-")[:80]
     if plain == label and not re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain):  # Windows.
         return plain
@@ -154,7 +154,7 @@ def file_stem(label: str) -> str:
 
 
 def solution_files(plan: Plan, folder: Path) -> dict[Path, list[Series]]:
-    """The series that go into each file, once it is sure that the files may be written."""
+    """Return the series that go into each file, after checking that the files may be written."""
     if folder.is_file() or folder.suffix in (".mat", ".npz"):
         raise InputError(f"--save-solutions takes a folder, for a .mat file a solver, not {folder}")
     files = defaultdict(list)

@@ -29,7 +29,7 @@ def make_setup(
     out: str | Path | None = None,
     as_flags: bool = False,
 ) -> Setup:
-    """Draws that are kept in `out` are not made again."""
+    """Return a study's checked setup. Draws that are kept in `out` are not made again."""
     with output_to_stderr():
         setup = resolve(source, overrides, as_flags)
         kept = []

@@ -25,7 +25,7 @@ from .solving import Outcomes
 
 @contextmanager
 def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]:
-    """A new run in the folder, or in memory. What the user should know first is said here."""
+    """Begin a run in the folder or in memory, and say what the user should know first."""
     setup = plan.setup
     libraries = {library for code in (*plan.codes, *setup.models) for library in code.libraries}
     if _uses_jax(setup):
@@ -56,7 +56,7 @@ def _uses_jax(setup: Setup) -> bool:
 
 
 def extend_run(run: Run, plan: Plan) -> None:
-    """To the plan's greater number of draws."""
+    """Extend the run to the plan's greater number of draws."""
     before = run.store.record(run.number)
     contents = _contents(plan, run.folder, before["environment"])
     contents.record.update(started=before["started"], notes=before["notes"])
@@ -74,7 +74,10 @@ def _contents(plan: Plan, folder: Path | None, here: dict[str, Any]) -> Contents
 
 
 def keep(outcomes: Outcomes, pending: Pending, run: Run, workers: Workers) -> pd.DataFrame:
-    """Returns all of the run's rows. After an interruption, its files still show those so far."""
+    """Store the outcomes, and return all of the run's rows.
+
+    After an interruption, the run's files still show the rows so far.
+    """
     counts = {"total": pending.total, "initial": pending.finished}
     progress = tqdm(**counts, unit="solve", disable=None, leave=False, smoothing=0.02)
     try:

@@ -83,7 +83,7 @@ def carry_out(
 
 
 def _report(results: pd.DataFrame, reused: int, run: Run) -> None:
-    """The closing line. What a solver declined was no solve."""
+    """Print the closing line. A problem that a solver declined does not count as a solve."""
     for warning in version_warning(results):
         tell(warning)
     counts = results.loc[results["status"] != "unsupported", "status"].value_counts()

@@ -81,7 +81,7 @@ def solve(pending: Pending, trainings: Mapping[str, Row], workers: Workers) -> O
 
 
 def _untrained(training: Row) -> Row:
-    """What a training that declined or failed leaves for each solve of its case."""
+    """Return the row that a declined or failed training leaves for each solve of its case."""
     row = {key: training.get(key) for key in ("status", "reason", "traceback", "unlisted")}
     return row if row["status"] == "unsupported" else row | {"reason": f"training: {row['reason']}"}
 
@@ -133,7 +133,7 @@ def _blinded(setup: Setup, job: Job) -> Job:
 
 
 def train(pending: Pending, run: Run, workers: Workers) -> dict[str, Row]:
-    """The row of each training that the run needs, by its key."""
+    """Return the row of each training that the run needs, by its key."""
     plan = pending.plan
     needed = {series.training: series for series in plan.series if series.training}
     rows = {key: row for key in needed if (row := run.store.training(key))}
@@ -154,7 +154,7 @@ def train(pending: Pending, run: Run, workers: Workers) -> dict[str, Row]:
 def _train(
     pending: Pending, waiting: dict[str, Series], run: Run, workers: Workers
 ) -> dict[str, Row]:
-    """Each is stored as it ends."""
+    """Run the trainings, and store each as it ends."""
     rows: dict[str, Row] = {}
     progress = tqdm(total=len(waiting), unit="training", disable=None, leave=False, miniters=0)
     with progress, closing(workers.run(_task(pending, s) for s in waiting.values())) as news:

@@ -67,7 +67,7 @@ class Installed:
         _stamps.update({file: _stamp(file) for file in self.own | self.tools})
 
     def _forgetting(self, files: set[Path]) -> Struct:
-        """The part of a request that says which functions to clear, and which to parse again."""
+        """Return the part of a request that names the functions to clear and to parse again."""
         keepers = stateful(files)
         # Octave clears a private function, a method or a package's function only with all others.
         hidden = any(re.search(r"^[@+]|^private$", file.parent.name) for file in keepers)
@@ -80,7 +80,10 @@ class Installed:
         }
 
     def interpreter(self) -> Interpreter:
-        """Running. The functions of a folder share one, unless they may change its path."""
+        """Return a running interpreter.
+
+        The functions of a folder share one, unless they may change its path.
+        """
         key = self.file if self.words & ROAMING else self.file.parent, self.runtime
         if key not in _interpreters or not _interpreters[key].alive:
             _interpreters[key] = Interpreter(self.runtime, self.file.parent)
@@ -92,7 +95,7 @@ class Installed:
         return _interpreters[key]
 
     def strays(self, interpreter: Interpreter, added: str) -> str | None:
-        """Folders on the path with code that the function may call, and that no digest covers."""
+        """Return the folders on the path with code that may be called and is in no digest."""
         if added not in self._strays:
             stray_files = self._uncovered(added.split(os.pathsep))
             for file in self._uncovered(interpreter.first_path):
@@ -104,7 +107,7 @@ class Installed:
         return self._strays[added] or None
 
     def any_strays(self) -> str | None:
-        """Of all calls so far."""
+        """Return the first stray folders that any call so far has met."""
         return next(filter(None, self._strays.values()), None)
 
     def _uncovered(self, folders: Iterable[str]) -> set[Path]:
@@ -115,7 +118,7 @@ class Installed:
         return files - {tool.resolve() for tool in self.tools}
 
     def warning(self, output: str) -> str | None:
-        """Of the places where Octave has compared complex numbers, in this call or before."""
+        """Return a warning of where Octave has compared complex numbers, now or before."""
         names = {file.stem for file in self.own | self.tools} if output else set()
         for function, line in COMPLEX_ORDER.findall(output):
             if (name := re.split(r"[./]", function.removesuffix(".m"))[-1]) in names:
@@ -152,7 +155,7 @@ class MatlabFunction(MayBeInterpreted):
             )
 
     def fields(self) -> set[str]:
-        """Those of its argument that no option may take the place of."""
+        """Return the fields of its argument that no option may take the place of."""
         raise NotImplementedError
 
     def watch_interpreter(self) -> None:
@@ -205,7 +208,10 @@ class MatlabFunction(MayBeInterpreted):
 def class_of(
     base: type, header: Header, runtime: Runtime, locate: Callable[[], Path], module: str
 ) -> type:
-    """An option that is not declared must at least be a word in the code, or it is a typo."""
+    """Return a subclass of `base` that calls the function of a .m file.
+
+    An option that is not declared must at least be a word in the code, or it is a typo.
+    """
 
     def __init__(self: MatlabFunction, **options: Any) -> None:
         MatlabFunction.__init__(self, **options)

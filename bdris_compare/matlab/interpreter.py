@@ -71,7 +71,7 @@ def find_program(choice: str = "") -> Program:
 
 
 def _version(path: Path) -> list[str]:
-    """A key by which Octave-10.1.0 comes after Octave-9.4.0, and R2024b after R2024a."""
+    """Return a key that sorts Octave-10.1.0 after Octave-9.4.0, and R2024b after R2024a."""
     return [part.zfill(8) for part in re.split(r"(\d+)", path.as_posix())]
 
 
@@ -164,7 +164,7 @@ class Interpreter:
 
     @property
     def alive(self) -> bool:
-        """What was started may be a launcher, which has left the real process behind."""
+        """Return whether it still runs. A launcher may have ended and left the real process."""
         import psutil
 
         if (code := self.process.poll()) != 0:

@@ -30,7 +30,10 @@ OPERATORS: dict[type, Callable[..., float]] = {
 
 
 def option_value(text: str) -> OptionValue:
-    """A truth value, a number or arithmetic, a range, a row or a matrix of those, or else text."""
+    """Return the value of an option that is written as in MATLAB.
+
+    It is a truth value, a number or arithmetic, a range, a row or a matrix of those, or else text.
+    """
     if quoted := re.fullmatch(r"(['\"])(.*)\1", text):
         return quoted[2].replace(2 * quoted[1], quoted[1])
     if text in ("true", "false"):

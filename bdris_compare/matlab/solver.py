@@ -67,7 +67,7 @@ def _system_fields(problem: Problem) -> Struct:
 
 
 def matlab_value(value: Any) -> MatlabValue:
-    """Numbers as doubles, since MATLAB's integers round whatever they meet."""
+    """Return a value with its numbers as doubles, since MATLAB's integers round what they meet."""
     if isinstance(value, dict):
         return {key: matlab_value(item) for key, item in value.items()}
     if isinstance(value, str) and not value.isascii():

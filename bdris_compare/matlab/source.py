@@ -32,13 +32,13 @@ class Header(NamedTuple):
 
 
 def read_text(path: Path) -> str:
-    """With any line ends. Bytes that are not UTF-8, as older MATLABs write, are kept."""
+    """Read a file with any line ends. Keep bytes that are not UTF-8, as older MATLABs write."""
     text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
     return re.sub(r"\r\n?", "\n", text)
 
 
 def readable(text: str) -> str:
-    """With such bytes taken as GBK if they come in pairs, and otherwise as Windows-1252."""
+    """Decode bytes that are not UTF-8: as GBK if they come in pairs, else as Windows-1252."""
     data = text.encode(errors="surrogateescape")
     with suppress(UnicodeDecodeError):
         return data.decode()
@@ -86,7 +86,7 @@ def header_of(file_name: str, text: str) -> Header:
 
 
 def _code(text: str) -> str:
-    """Without whole-line comments, block comments and continuations."""
+    """Return the text without whole-line comments, block comments and continuations."""
     text = re.sub(r"(?ms)^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", "", text)
     return re.sub(r"(?m)^[ \t]*[%#].*$|\.\.\.[ \t]*(%.*)?\n", "", text)
 
@@ -100,13 +100,13 @@ def code_in(files: Iterable[Path]) -> list[str]:
 
 
 def stateful(files: Iterable[Path]) -> set[Path]:
-    """Those that declare persistent variables."""
+    """Return the files that declare persistent variables."""
     declaration = re.compile(r"(?m)(^|[,;])\s*persistent\s")
     return {file for file in files if any(map(declaration.search, code_in([file])))}
 
 
 def reachable(start: Path) -> set[Path]:
-    """The files of code in and below a function's folder that it may call, directly or not."""
+    """Return the code files in and below a function's folder that it may call, even indirectly."""
     reached = {start}
     while True:
         words = words_in(reached)
@@ -125,7 +125,7 @@ def reachable(start: Path) -> set[Path]:
 
 
 def code_files(folder: Path, everywhere: bool) -> Iterator[Path]:
-    """Those that putting a folder on the path makes callable; `everywhere` is with genpath."""
+    """Yield the files that a folder on the path makes callable. `everywhere` is as genpath."""
     for root, folders, files in os.walk(folder, followlinks=True):
         real = Path(root).resolve()
         folders[:] = [
@@ -139,7 +139,7 @@ def code_files(folder: Path, everywhere: bool) -> Iterator[Path]:
 
 
 def library_folders(runtime: Runtime) -> dict[Path, bool]:
-    """Where else than beside a function its code may be, and whether in their subfolders too."""
+    """Return the other folders that may hold a function's code, and whether subfolders count."""
     listed = os.pathsep.join(os.environ.get(key, "") for key in ("MATLABPATH", "OCTAVE_PATH"))
     folders = {Path(name): False for name in listed.split(os.pathsep) if name}
     if kind_of(runtime.interpreter) == "matlab":
@@ -155,7 +155,7 @@ def library_folders(runtime: Runtime) -> dict[Path, bool]:
 
 
 def library_files(runtime: Runtime) -> set[Path]:
-    """The code in those folders. Of a start-up script's own, only what it can reach."""
+    """Return the code in the library folders. In a start-up script's, take only what it reaches."""
     folders, startup_files = library_folders(runtime), set[Path]()
     if runtime.startup:
         startup_files = reachable(script := Path(runtime.startup))
@@ -165,7 +165,7 @@ def library_files(runtime: Runtime) -> set[Path]:
 
 
 def literals(code: Iterable[str]) -> list[str]:
-    """The quoted texts, and the words after a command, as in `load weights`."""
+    """Return the quoted texts, and the words after a command, as in `load weights`."""
     texts = []
     for text in code:
         for single, double in re.findall(

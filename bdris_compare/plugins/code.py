@@ -33,7 +33,7 @@ from .sources import (
 
 
 def pickle_class(solver: type) -> tuple[bytes, tuple[str, ...]]:
-    """The pickle, and the modules that loading or running it imports."""
+    """Return the pickle, and the modules that loading or running it imports."""
     modules: set[str] = set()
 
     class Pickler(cloudpickle.Pickler):
@@ -66,7 +66,7 @@ def _imports(code: CodeType) -> Iterator[str]:
 
 
 def pickle_digest(pickled: bytes) -> str:
-    """Of the class's code and of the globals that it reads."""
+    """Return a digest of the class's code and of the globals that it reads."""
     parts: list[bytes] = []
     for position, (operation, argument, _) in enumerate(pickletools.genops(pickled)):
         # cloudpickle tags each class with a random number, just before a None.
@@ -132,12 +132,12 @@ class Code:
 
     @property
     def is_built_in(self) -> bool:
-        """Whether it runs none of the user's code."""
+        """Return whether it runs none of the user's code."""
         return is_ours(self.module) and not self.judges
 
     @property
     def is_tracked(self) -> bool:
-        """Whether a worker watches what it opens, and restores its state."""
+        """Return whether a worker watches what it opens, and restores its state."""
         return not self.is_built_in and (self.plugin is None or self.plugin.is_python)
 
     def serving(self, judges: Iterable["Code"]) -> "Code":
@@ -173,7 +173,7 @@ class Code:
         )
 
     def with_data(self, options: Options) -> "Code":
-        """With the files that it may read under these options."""
+        """Return the same code with the files that it may read under these options."""
         if is_ours(self.module):
             return self
         if self.plugin:
@@ -184,11 +184,11 @@ class Code:
         return replace(self, data=python_data(self.paths, self.libraries, named, None))
 
     def with_data_digest(self) -> str:
-        """Of the code and of its data as they are now."""
+        """Return a digest of the code and of its data as they are now."""
         return self.digest + self.data.fingerprint()
 
     def unlisted(self, code: str | None, opened: Iterable[str]) -> str | None:
-        """What a solve may have used beyond its digest, given what its worker has seen it use."""
+        """Return what a solve may have used beyond its digest, given what its worker has seen."""
         marks = (mark for mark in opened if not self.data.covers(mark))
         strays = sorted(m.partition("=")[0] if m.startswith("$") else base_name(m) for m in marks)
         return ", ".join(filter(None, [self.data.unknown, code, *strays[:5]])) or None
@@ -199,7 +199,7 @@ class Code:
             self.plugin.require_interpreter()
 
     def restore(self) -> Any:
-        """The class, provided that this machine's code is what the run began with."""
+        """Return the class, provided that this machine's code is what the run began with."""
         entry = Entry(
             next(catalogue for catalogue in CATALOGUES if catalogue.noun == self.kind), self.name
         )

@@ -107,7 +107,7 @@ def variable_mark(name: str, value: str | None) -> str:
 
 
 def texts_in(value: Any) -> list[str]:
-    """Those in an option's value."""
+    """Return the strings in an option's value."""
     if isinstance(value, Mapping | list | tuple):
         items = value.values() if isinstance(value, Mapping) else value
         return [text for item in items for text in texts_in(item)]
@@ -186,7 +186,7 @@ def matlab_data(file: Path, runtime: Runtime, named: list[str]) -> Data:
 
 
 def _computed_move(code: str) -> str | None:
-    """A call that leads to other code, leaves no trace on the path, and names no place."""
+    """Return a call that leads to other code, leaves no trace on the path, and names no place."""
     calls = ["cd", "chdir", "run", "source"]
     if re.search(r"\b(rmpath|restoredefaultpath)\b|\bpath\s*\(\s*[^\s)]", code):
         calls += ["addpath", "path"]
@@ -201,7 +201,7 @@ def _computed_move(code: str) -> str | None:
 def _search(
     texts: Iterable[str], trees: Iterable[Path], flat: Iterable[Path], binary: bool
 ) -> tuple[frozenset[str], str]:
-    """The files that the texts may name, in or from these folders, and what may have been missed.
+    """Return the files that the texts may name from these folders, and what may be missed.
 
     With `binary`, every file there counts that is of a kind in which arrays are kept.
     """
@@ -240,7 +240,7 @@ def _search(
 
 
 def _files_in(folder: Path, deep: bool) -> Iterator[str]:
-    """The nearest first, without result folders, hidden folders and virtual environments."""
+    """Yield the nearest files first. Skip result folders, hidden ones and virtual environments."""
     waiting = deque([str(folder)])
     while waiting:
         with suppress(OSError), os.scandir(place := waiting.popleft()) as entries:
@@ -257,7 +257,10 @@ def _files_in(folder: Path, deep: bool) -> Iterator[str]:
 
 
 def _is_output(path: str, count: int) -> bool:
-    """A log, or what this program writes. Of a great many files, only the first are opened."""
+    """Return whether a file is a log or was written by this program.
+
+    Of a great many files, only the first are opened.
+    """
     name = os.path.basename(path)
     if LOG.search(name) or name in ("results.csv", "results.sqlite", "run.json", "tracebacks.txt"):
         return True

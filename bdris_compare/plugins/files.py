@@ -60,16 +60,16 @@ class Plugin:
 
     @property
     def name(self) -> str:
-        """The file's own key in `sources`."""
+        """Return the file's own key in `sources`."""
         file_name = Path(self.path).name
         return file_name if file_name in self.sources else base_name(self.path)
 
     def reach(self) -> Sources:
-        """The sources, and the user's modules elsewhere that they import."""
+        """Return the sources, and the user's modules elsewhere that they import."""
         return _reach(self._on_disk())
 
     def digest_parts(self) -> list[str]:
-        """What else its results depend on."""
+        """Return what else its results depend on."""
         return []
 
     def data(self, options: Options, files: Iterable[Path], libraries: Iterable[str]) -> Data:
@@ -82,14 +82,14 @@ class Plugin:
     def run_by(
         self, interpreter: str | None, toolboxes: Iterable[str | Path], startup: str | Path | None
     ) -> "Plugin":
-        """The same with whichever of these are given, if it has a use for them."""
+        """Return the plugin with whichever of these are given, if it has a use for them."""
         return self
 
     def require_interpreter(self) -> None:
         """Refuse it if nothing on this machine can run it."""
 
     def as_channel_model(self) -> "Plugin | None":
-        """The same as one, if its file leaves its kind open."""
+        """Return the plugin as a channel model, if its file leaves its kind open."""
         return None
 
     def load(self) -> list[Entry]:
@@ -126,7 +126,7 @@ class Plugin:
             exec(compile(text, path, "exec", dont_inherit=True), vars(module))
 
     def _on_disk(self) -> Path:
-        """The original file if it and its helpers are unchanged here, else a temporary copy."""
+        """Return the original file, or a temporary copy if it or its helpers differ here."""
         folder = Path(self.path).parent
         files = {folder / name: text for name, text in self.sources.items()}
         if folder.is_absolute() and all(f.is_file() and _text(f) == t for f, t in files.items()):

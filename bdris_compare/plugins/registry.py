@@ -120,7 +120,7 @@ def _precedence(cls: type) -> int:
 
 
 def solver_names() -> list[str]:
-    """The names of all registered solvers: the algorithms, the baselines, then all others."""
+    """Return the names of all solvers: the algorithms, the baselines, then all others."""
     discover()
     rank = {package: place for place, package in enumerate(BUILT_IN)}
     packages = {name: cls.__module__.split(".")[0] for name, cls in solvers.classes.items()}
@@ -134,7 +134,7 @@ def solver_class(name: str) -> type[Solver]:
 
 
 def known(catalogue: PluginCatalogue, choice: object) -> str:
-    """A choice in its one spelling. Installed packages are asked only for a name that is new."""
+    """Return a choice in its one spelling. Installed packages are asked only for a new name."""
     if str(choice) not in catalogue.classes:
         discover()
     return catalogue.text_of(choice)

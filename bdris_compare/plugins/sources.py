@@ -25,12 +25,12 @@ BY_NAME = re.compile(rb"import_module|__import__")
 
 
 def digest(parts: Iterable[bytes]) -> str:
-    """A digest of contents that does not depend on their order, or on where they are kept."""
+    """Return a digest of contents that depends neither on their order nor on their place."""
     return hashlib.sha256(b"".join(sorted(hashlib.sha256(p).digest() for p in parts))).hexdigest()
 
 
 def contents(path: Path) -> bytes:
-    """A file's bytes; for source code, whatever its line ends and byte-order mark."""
+    """Return a file's bytes. In source code, line ends and a byte-order mark do not matter."""
     data = path.read_bytes()
     if path.suffix in (".py", ".m"):
         return re.sub(rb"\r\n?", b"\n", data.removeprefix(b"\xef\xbb\xbf"))
@@ -38,13 +38,13 @@ def contents(path: Path) -> bytes:
 
 
 def file_digest(path: Path) -> str:
-    """Of a file's name and contents."""
+    """Return a digest of a file's name and contents."""
     return hashlib.sha256(path.name.encode(errors="replace") + b"/" + contents(path)).hexdigest()
 
 
 @functools.cache
 def framework_digest() -> str:
-    """Of all the code on which a score may depend."""
+    """Return a digest of all the code on which a score may depend."""
     return digest(map(contents, scoring_files()))
 
 
@@ -55,7 +55,7 @@ def scoring_files() -> list[Path]:
 
 @functools.cache
 def bound_digest() -> str:
-    """Of the code that certifies bounds."""
+    """Return a digest of the code that certifies bounds."""
     return digest([framework_digest().encode(), *map(contents, FRAMEWORK.glob("certify/*.py"))])
 
 
@@ -117,7 +117,7 @@ class Sources:
                 self.libraries.add(top)
 
     def _places(self, name: str) -> list[Path]:
-        """The file or the folders of a top-level module."""
+        """Return the file or the folders of a top-level module."""
         places = [self.beside / name, self.beside / f"{name}.py"] if self.beside else []
         if places and (places[0] / "__init__.py").is_file():
             return places[:1]
@@ -135,7 +135,7 @@ def module_sources(name: str) -> Sources:
 
 
 def is_library(path: Path) -> bool:
-    """Also one that a cluster's module system has put on PYTHONPATH."""
+    """Return whether a file is a library's, even one that a cluster has put on PYTHONPATH."""
     installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return installed or any(map(path.is_relative_to, _library_folders()))
 
@@ -149,7 +149,7 @@ def _library_folders() -> list[str]:
 
 
 def _files_below(folder: Path, parts: list[str]) -> list[Path]:
-    """The files that importing a dotted name from the package in `folder` runs."""
+    """Return the files that importing a dotted name from the package in `folder` runs."""
     candidates = [folder / "__init__.py"]
     for part in parts:
         for pattern in (f"{part}.py", f"{part}/__init__.py", f"{part}.*so", f"{part}.*pyd"):

@@ -63,7 +63,7 @@ def remember(thing: Any) -> None:
 
 
 def _noted(thing: Any) -> list[Any]:
-    """Returns what it holds."""
+    """Note how to restore an object, and return the objects that it holds."""
     if isinstance(thing, dict | list | set | tuple | deque) and len(thing) <= LARGE:
         return _noted_container(thing)
     if isinstance(thing, np.ndarray) and thing.flags.writeable and thing.size <= LARGE:
@@ -113,7 +113,7 @@ def _noted_container(thing: Collection[Any]) -> list[Any]:
 
 
 def _public(entries: dict[Key, Value]) -> dict[Key, Value]:
-    """Without Python's own entries, and without modules, which are imported only once."""
+    """Return the entries without Python's own, and without modules, which are imported once."""
     return {
         key: value
         for key, value in entries.items()
@@ -152,7 +152,7 @@ _solved: "weakref.WeakSet[cp.Problem]" = weakref.WeakSet()
 
 
 def forget_warm_starts() -> None:
-    """The next `solve` of every program is a cold one. Its compiled form is kept."""
+    """Make the next `solve` of every program a cold one. Its compiled form is kept."""
     if cvxpy := sys.modules.get("cvxpy"):
         _watch(cvxpy.Problem)
         _solved.clear()

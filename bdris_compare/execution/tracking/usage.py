@@ -46,7 +46,7 @@ def watch() -> None:
 
 
 def unlisted(code: Code, others: list[Code]) -> str | None:
-    """The files that `code` may have run although its digest does not cover them."""
+    """Return the files that `code` may have run although its digest does not cover them."""
     if not loaded or code.is_built_in:
         return None
     known = code.files.union(*(other.files for other in others if not code.by_name))

@@ -81,7 +81,7 @@ def read_files(
 
 
 def _user_antennas(reading: Reading) -> dict[str, int]:
-    """The setting that an axis named R implies."""
+    """Return the setting that an axis named R implies."""
     counts = {
         length_of("R", v.axes, v.stored.shape) for v in reading.views.values() if "R" in v.axes
     }
@@ -91,7 +91,7 @@ def _user_antennas(reading: Reading) -> dict[str, int]:
 
 
 def exported_settings(held: Contents) -> dict[str, Any]:
-    """Those that an exported file carries. What they have added to its links is taken out again."""
+    """Return an exported file's settings, and take out what they have added to its links."""
     if text_variable(held, "bdris_compare") != "draws":
         return {}
     require_version(held, DRAWS_FORMAT)
@@ -128,7 +128,7 @@ def _further_summary(name: str, stack: Array) -> str:
 def _further_links(
     held: Contents, axes: Mapping[str, int | None]
 ) -> dict[str, tuple[Array, int | None]]:
-    """They are taken out, so that they are not mistaken for G or Hr."""
+    """Remove and return the further links, so that they are not mistaken for G or Hr."""
     links = {}
     for name in (name for name in axes if name in held):
         if not isinstance(node := held.pop(name).node(), Numeric):
@@ -139,7 +139,10 @@ def _further_links(
 
 
 def _by_draw(name: str, link: Array, axes: int | None, draws: int) -> Array:
-    """With the draws first. MATLAB drops last axes of length 1, and stores a vector as a matrix."""
+    """Return the link with the draws first.
+
+    MATLAB drops last axes of length 1, and stores a vector as a matrix.
+    """
     if axes is None:
         is_square = link.ndim == 2 and link.shape[0] == link.shape[1]
         axes = link.ndim - (draws > 1 and link.shape[-1:] == (draws,) and not is_square)

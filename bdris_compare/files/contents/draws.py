@@ -64,7 +64,7 @@ class ChannelFile(Sequence[Channels]):
 
     @functools.cached_property
     def digest(self) -> str:
-        """Of the draws as they were read, however the file keeps them."""
+        """Return a digest of the draws as they were read, however the file keeps them."""
         digest = hashlib.sha256(repr({role: a.shape for role, a in self._links.items()}).encode())
         for stack in self._links.values():
             for draw in stack:
@@ -73,7 +73,7 @@ class ChannelFile(Sequence[Channels]):
 
 
 def from_memory(draws: Iterable[Channels] | Channels) -> ChannelFile:
-    """A checked copy. A side without users may be None."""
+    """Return a checked copy of the draws. A side without users may be None."""
     if isinstance(draws, ChannelFile):
         return draws
     stacks: dict[str, list[Array]] = {}
@@ -149,7 +149,7 @@ def keep_draws(folder: Path, draws: ChannelFile) -> str:
 
 
 def kept_draws(path: str) -> list[Channels]:
-    """Those that `keep_draws` wrote; none if the file is gone or has been changed."""
+    """Return the draws that `keep_draws` wrote, or none if the file is gone or has changed."""
     try:
         with np.load(path) as file:
             links = {name: np.moveaxis(file[name], -1, 0) for name in file if file[name].ndim}
@@ -160,5 +160,5 @@ def kept_draws(path: str) -> list[Channels]:
 
 
 def link_axes(draw: Channels) -> dict[str, dict[str, int]]:
-    """The entry of a file's `settings` that names its further links, if it has any."""
+    """Return the entry of a file's `settings` that names its further links, if it has any."""
     return {"links": {name: a.ndim for name, a in draw.links.items()}} if draw.links else {}

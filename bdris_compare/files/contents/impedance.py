@@ -24,7 +24,7 @@ MEASURED_ASYMMETRY = 0.05
 def read_impedance(
     path: Path, cells: int, variable: str | None = None, gigahertz: float | None = None
 ) -> tuple[Array, list[str]]:
-    """Z in ohms, symmetric and passive, with lines on what was read and what is suspect in it."""
+    """Return Z in ohms, symmetric and passive, with lines on what was read and what is suspect."""
     values, origin = _stored_matrix(path, variable, gigahertz)
     impedance = checked_impedance(values, cells, f"Z of {path}", MEASURED_ASYMMETRY)
     diagonal, mutual = np.diag(impedance), abs(impedance - np.diag(np.diag(impedance))).max()
@@ -44,7 +44,7 @@ def read_impedance(
 
 
 def _mismatch(resistance: float) -> str:
-    """What a diagonal that is far from Z0 is likely to mean."""
+    """Return what a diagonal that is far from Z0 is likely to mean."""
     if resistance > 10 * Z0:
         return f"if Z was multiplied by {Z0:g} once too often, divide it"
     if resistance >= Z0 / 10:

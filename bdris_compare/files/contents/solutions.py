@@ -40,7 +40,7 @@ NAMES = {
 
 
 def _proper_name(name: str) -> str | None:
-    """A design's variable in its usual spelling, or None for any other."""
+    """Return a design's variable in its usual spelling, or None for any other."""
     match = re.fullmatch(
         r"(w|phi_r|b|runtime)_reflective_(tree|forest|(?:band|stem)_?[1-9]\d*)", name.lower()
     )
@@ -67,7 +67,7 @@ class SolutionFile:
         return f"W_{case.suffix}" in names or (self.of_a_system and bool(names))
 
     def design(self, problem: Problem, trial: int) -> tuple[Solution, float | None]:
-        """The solution of one draw, and the runtime that the file claims for it."""
+        """Return the solution of one draw, and the runtime that the file claims for it."""
         stacks = (self.arrays.get(f"{part}_{problem.case.suffix}") for part in PARTS)
         precoder, phi_r, phi_t, b, runtime = (None if a is None else a[trial] for a in stacks)
         seconds = float(runtime.real.item()) if runtime is not None else math.nan
@@ -178,7 +178,7 @@ def _by_draw(name: str, array: Array, draws: int) -> Array:
 
 
 def pack_solution(problem: Problem, solution: Solution) -> bytes:
-    """A scored solution as the store keeps it: an .npz of W and the sides that are in use."""
+    """Pack a scored solution for the store, as an .npz of W and the sides that are in use."""
     if not problem.system.is_the_papers:
         return pack_variables(problem, solution)
     phi_r, phi_t = surface_blocks(problem, solution)

@@ -28,7 +28,10 @@ _PartialValue = Array | list["_PartialValue"] | None
 
 
 def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
-    """The members of a list that differ in shape get a name each: precoders_1, precoders_2."""
+    """Return the design's variables as arrays, by name.
+
+    The members of a list that differ in shape get a name each: precoders_1, precoders_2.
+    """
 
     def arrays(name: str, value: _Value) -> dict[str, Array]:
         if not isinstance(value, list | tuple):
@@ -44,7 +47,7 @@ def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
 
 
 def from_arrays(problem: Problem, arrays: Mapping[str, Array]) -> Values:
-    """What is missing is left out, for the scoring to name."""
+    """Return the design that the arrays hold. What is missing is left for the scoring to name."""
 
     def value(name: str, sets: _Sets, array: Array | None) -> _PartialValue:
         if isinstance(sets, Set) and (isinstance(sets, Surface) or not isinstance(sets, Sides)):
@@ -93,7 +96,7 @@ def write_variables_of(
     cases: Mapping[str, Sequence[tuple[bytes | None, float | None]]],
     extras: Mapping[str, FileValue],
 ) -> None:
-    """Like `write_solutions`."""
+    """Write a system's packed designs and runtimes, as `write_solutions` does."""
     variables: dict[str, FileValue] = {"format_version": 2.0, "solver": label, "draw_id": draw_ids}
     for suffix, solves in cases.items():
         designs = [unpacked_variables(packed) for packed, _ in solves]

@@ -56,7 +56,7 @@ class OwnFiles:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """A scratch path, which becomes the file `name` once it has been written in full."""
+        """Yield a scratch path, which becomes the file `name` once it has been written in full."""
         with scratch_beside(self.folder / name) as scratch:
             yield scratch
             new, present = checksum(scratch), self._present(name)
@@ -89,7 +89,7 @@ class OwnFiles:
             del self.checksums[name]
 
     def _present(self, name: str) -> str | None:
-        """The checksum of what stands under `name`; empty for a link or a folder."""
+        """Return the checksum of what stands under `name`. It is empty for a link or a folder."""
         path = self.folder / name
         if not os.path.lexists(path):
             return None

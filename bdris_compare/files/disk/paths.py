@@ -14,12 +14,12 @@ from ...processes import FAMILY
 
 
 def user_path(path: str | Path) -> Path:
-    """With `~` expanded: shells leave it alone in `--out=~/r`, and on Windows everywhere."""
+    """Expand `~` in a path. Shells leave it alone in `--out=~/r`, and on Windows everywhere."""
     return Path(os.path.expanduser(path))
 
 
 def base_name(path: str) -> str:
-    """The last part of a path that was recorded on any system."""
+    """Return the last part of a path that was recorded on any system."""
     return PureWindowsPath(path).name
 
 
@@ -30,7 +30,7 @@ def checksum(path: str | Path) -> str:
 
 @contextmanager
 def scratch_beside(path: Path) -> Iterator[Path]:
-    """An unused name in the folder of `path`, gone afterwards. Faults of the disk are one line."""
+    """Yield an unused name beside `path`, gone afterwards. A fault of the disk becomes one line."""
     scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -51,7 +51,10 @@ def new_folder(parent: Path, stem: str) -> Path:
 
 
 def scratch_folder(prefix: str) -> "tempfile.TemporaryDirectory[str]":
-    """In a worker it lies within the worker's folder, which is removed even after a kill."""
+    """Return a temporary folder.
+
+    In a worker it lies within the worker's folder, which is removed even after a kill.
+    """
     parent = os.environ.get(FAMILY, "")
     return tempfile.TemporaryDirectory(
         prefix=prefix, dir=parent if os.path.isdir(parent) else None, ignore_cleanup_errors=True

@@ -79,7 +79,7 @@ class Stored:
 
     @functools.cached_property
     def power(self) -> float:
-        """The mean of |entry|²."""
+        """Return the mean of |entry|²."""
         require_within("unpacked bytes", self.nbytes, self.name)
         values = self.read().ravel(order="K")
         with np.errstate(all="ignore"):
@@ -88,7 +88,7 @@ class Stored:
 
     @functools.cached_property
     def is_surface(self) -> bool:
-        """Whether it is a stack of diagonal or unitary matrices, as no fading channel is."""
+        """Return whether it is a stack of diagonal or unitary matrices, unlike fading."""
         pairs = itertools.combinations(range(len(self.shape)), 2)
         squares = [(i, j) for i, j in pairs if self.shape[i] == self.shape[j] > 1]
         if not squares or self.nbytes > GLANCE_BYTES:
@@ -139,7 +139,7 @@ def joined(real: Array, imaginary: Array) -> Array:
 
 
 def fields_of(node: Node) -> dict[str, Node]:
-    """A struct's fields. Like structs in cells, at any depth, are taken as a struct array."""
+    """Return a struct's fields. Like structs in cells, at any depth, count as a struct array."""
     if isinstance(node, list) and node:
         items = [fields_of(item) for item in node]
         shared = [key for key in items[0] if all(key in item for item in items)]

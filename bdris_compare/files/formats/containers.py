@@ -26,7 +26,7 @@ class Contents(dict[str, Variable]):
 
 @contextmanager
 def open_variables(*paths: Path) -> Iterator[Contents]:
-    """The variables of files. Any failure while they are open becomes one line that names them."""
+    """Yield the variables of files. A failure while they are open is one line that names them."""
     contents, homes, text_bytes = Contents(), dict[str, Path](), 0
     with ExitStack() as stack:
         for path in paths:
@@ -64,7 +64,7 @@ def _blaming(name: str) -> Iterator[None]:
 
 
 def kind_of(path: Path) -> str:
-    """The format that a file's first bytes show; empty for none that is known."""
+    """Return the format that a file's first bytes show, or an empty text for an unknown one."""
     with path.open("rb") as file:
         head = file.read(4096)
     signs = {

@@ -59,7 +59,7 @@ def read_mat5(path: Path) -> dict[str, Variable]:
 
 
 def _header(head: bytes, order: str) -> tuple[str, int, tuple[int, ...]]:
-    """The name, flags and shape, from the first three elements of an array."""
+    """Return the name, flags and shape, from the first three elements of an array."""
     parts, at = [], 0
     for _ in range(3):
         tag, length = struct.unpack_from(f"{order}II", head, at)

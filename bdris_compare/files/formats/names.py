@@ -21,7 +21,7 @@ def _match(wanted: str, names: Iterable[str]) -> str | None:
 
 
 def resolve_path(variables: Mapping[str, Variable], path: str) -> tuple[str, Node] | None:
-    """A variable, or a part of it as MATLAB writes that: `data.user{2}.channel`, or `runs(1).G`."""
+    """Return a variable, or a part of it as in MATLAB: `data.user{2}.channel`, or `runs(1).G`."""
     if name := _match(path, variables):
         return name, variables[name].node()
     first, *rest = re.findall(r"[{(][^})]*[})]|[^./{(]+", path) or [""]

@@ -136,7 +136,7 @@ def _has_its_references_in_comments(text: str) -> bool:
 
 
 def _as_scattering(text: str, path: Path) -> tuple[str, str]:
-    """The text as that of S-parameters, which scikit-rf leaves as they are; and their true kind."""
+    """Return the text as S-parameters, which scikit-rf leaves as they are, and the true kind."""
     text = re.sub(r"(?ims)^\s*\[begin information\].*?\[end information\]", "", text)
     if re.search(r"(?im)^\s*\[mixed-mode order\]", text):
         raise InputError(f"{path} has mixed-mode ports; export it with a port for each antenna")

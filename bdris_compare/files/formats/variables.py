@@ -52,7 +52,7 @@ class Grid(list[Node]):
 
 
 def cell_array(shape: tuple[int, ...], items: list[Node], order: Literal["C", "F"]) -> Node:
-    """A list for a row or a column of cells, and lists of lists for more axes."""
+    """Return a list for a row or a column of cells, and lists of lists for more axes."""
     positions = np.arange(len(items)).reshape([n for n in shape if n != 1] or -1, order=order)
 
     def nest(part: Array) -> Node:

@@ -49,7 +49,7 @@ def write_variables(path: Path, kind: str, variables: Mapping[str, FileValue]) -
 
 
 def _may_be_edited(path: Path, kind: str) -> bool:
-    """True of a file of ours without a checksum. Raises InputError for one that is not ours."""
+    """Return whether a file of ours lacks a checksum. Raise InputError if it is not ours."""
     if not os.path.lexists(path):
         return False
     with suppress(InputError), open_variables(path) as held:
@@ -70,7 +70,7 @@ def _value(node: Node) -> Array | str:
 
 
 def _checksum(contents: Mapping[str, FileValue]) -> str:
-    """Of names and values, whatever axes of length 1 and number types a format gives them."""
+    """Hash names and values, whatever axes of length 1 and number types a format gives them."""
     digest = hashlib.sha256()
     for name, value in sorted(contents.items()):
         digest.update(name.encode())

@@ -44,7 +44,7 @@ HARMLESS = {
 
 
 def choose_reading(held: Contents, naming: Naming, flags: Flags) -> tuple[Reading, list[str]]:
-    """How to read a file, and what is suspect about that. It stops where it would have to guess."""
+    """Return how to read a file, and what is suspect about that. Stop rather than guess."""
     links, matlab = find_links(held, naming.links), held.matlab
     require_within("unpacked bytes", sum(stored.nbytes for stored in links.values()))
     arrays = arrays_in(held, links.values())
@@ -110,7 +110,7 @@ def _no_reading(cause: str, ways: list[Reading], arrays: list[Stored]) -> InputE
 
 
 def _likeliest(candidates: list[Reading], flags: Flags, matlab: bool) -> Reading | None:
-    """The reading to go by, out of those that the flags allow. None if several are plausible."""
+    """Return the reading to use among those that the flags allow; None if several are plausible."""
     plain = _plain_readings(candidates, flags, matlab)
     if len(plain) > 1:
         return None
@@ -130,7 +130,7 @@ def _axes(reading: Reading) -> list[str]:
 
 
 def _plain_readings(candidates: list[Reading], flags: Flags, matlab: bool) -> list[Reading]:
-    """Those with G upright and every link's draws in one place, as far as custom narrows them."""
+    """Return the readings with G upright and all draws in one place, narrowed down by custom."""
 
     def place(reading: Reading) -> str | None:
         return next((view.place for view in reading.views.values() if view.place), None)

@@ -16,7 +16,7 @@ from .notation import LETTERS, Link
 
 
 def find_links(variables: Mapping[str, Variable], links: Mapping[str, Link]) -> dict[str, Stored]:
-    """The array of each role that the file fills.
+    """Return the array of each role that the file fills.
 
     `links` names those of some roles; an empty name leaves a role out. The others are looked for
     under their own names, in any letter case, at the top level or as fields of one struct.
@@ -43,7 +43,7 @@ def find_links(variables: Mapping[str, Variable], links: Mapping[str, Link]) -> 
 
 
 def _scope(variables: Mapping[str, Variable]) -> str:
-    """The prefix, "" or such as "H.", under which G and the users' channels stand together."""
+    """Return the prefix, "" or such as "H.", under which G and the users' channels both stand."""
     g = resolve_path(variables, "G")
     # In the paper's notation G is also the number of groups, and so it is in many workspaces.
     scalar = g and isinstance(g[1], Numeric) and math.prod(g[1].shape) == 1
@@ -86,7 +86,7 @@ def _empty(node: Node) -> bool:
 
 
 def behind(side: str, variables: Mapping[str, Variable], users: int, draws: int) -> Array:
-    """Which users are on the transmissive side: one row for all draws, or a row for each."""
+    """Return which users are on the transmissive side, as one row for all draws or one for each."""
     name, node = resolve_path(variables, side) or (side, side)
     if not isinstance(node, str):
         return flags_of(Stored.of(name, node), users, draws)
@@ -120,7 +120,7 @@ def flags_of(stored: Stored, users: int, draws: int) -> Array:
 
 
 def divided(stacks: dict[str, Array], is_behind: Array) -> tuple[dict[str, Array], Array]:
-    """The links with Hr divided in two, and for each draw the file's index of each user."""
+    """Return the links with Hr divided in two, and for each draw the file's index of each user."""
     order = np.argsort(is_behind, axis=1, kind="stable")
     front = int((~is_behind[0]).sum())
     links = {"G": stacks["G"]}

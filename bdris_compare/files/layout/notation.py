@@ -105,7 +105,7 @@ def _link(role: str, text: str) -> Link:
 
 
 def lettered(role: str, link: Link, stored: Stored, matlab: bool) -> str:
-    """The link's letters, one for each axis of the array, with SPARE where it leaves one out."""
+    """Return the link's letters, one for each axis, with SPARE where it leaves one out."""
     axes, shape = link.axes or "", stored.shape
     ones = [at for at, length in enumerate(shape) if length == 1]
     ways = {}
@@ -133,7 +133,7 @@ def lettered(role: str, link: Link, stored: Stored, matlab: bool) -> str:
 
 
 def short(axes: str, shape: tuple[int, ...]) -> str:
-    """The letters of the axes that are longer than 1, which say all there is to say."""
+    """Return the letters of the axes that are longer than 1, which say all there is to say."""
     return "".join(letter for letter, length in zip(axes, shape, strict=False) if length != 1)
 
 

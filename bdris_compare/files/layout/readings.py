@@ -51,12 +51,12 @@ class View(NamedTuple):
     named: bool = False
 
     def length(self, letter: str) -> int:
-        """For K, the number of columns."""
+        """Return the length along a letter's axes. For K, that is the number of columns."""
         return length_of(letter, self.axes.replace("R", "K"), self.stored.shape)
 
     @property
     def draws(self) -> tuple[int, ...] | None:
-        """The lengths of its axes of draws; None if it serves for all draws."""
+        """Return the lengths of its axes of draws, or None if it serves for all draws."""
         lengths = (n for a, n in zip(self.axes, self.stored.shape, strict=False) if a == "T")
         return tuple(n for n in lengths if n > 1) if "T" in self.axes else None
 
@@ -121,13 +121,16 @@ class Reading:
 
     @property
     def rank(self) -> float:
-        """For advice: of equal costs, first the one whose direct link is stored like its users."""
+        """Return the order for advice.
+
+        Among equal costs, the reading whose direct link is stored like its users comes first.
+        """
         conjugated = {view.conj for role, view in self.views.items() if role != "G"}
         return self.cost + 0.01 * len(conjugated)
 
     @property
     def meaning(self) -> tuple[object, ...]:
-        """The same for readings that give the same channels."""
+        """Return a key that is the same for readings that give the same channels."""
         return tuple(
             (
                 role,
@@ -151,7 +154,7 @@ class Reading:
         return Reading(self.views | {role: view}, self.side, self.doubt)
 
     def fits(self) -> bool:
-        """Whether the links agree in their sizes. Unnamed, only G may serve for all draws."""
+        """Return whether the links agree in size. Unnamed, only G may serve for all draws."""
         draws = set()
         for role, view in self.views.items():
             if view.draws is not None or not (view.named or role == "G"):
@@ -166,7 +169,7 @@ class Reading:
 def readings(
     arrays: Mapping[str, Stored], links: Mapping[str, Link], matlab: bool, side: str = ""
 ) -> list[Reading]:
-    """All that fit the arrays of these roles and what `links` says of them, likeliest first."""
+    """Return all readings that fit the arrays and what `links` says of them, likeliest first."""
     candidates = [Reading({}, side)]
     for role in (role for role in LETTERS if role in arrays):
         candidates = extended(candidates, role, arrays[role], matlab, links.get(role))
@@ -176,7 +179,7 @@ def readings(
 def extended(
     candidates: list[Reading], role: str, stored: Stored, matlab: bool, link: Link | None = None
 ) -> list[Reading]:
-    """The ways to add one more link to these readings."""
+    """Return the ways to add one more link to these readings."""
     if link and link.axes:
         options = [View(stored, lettered(role, link, stored, matlab), link.conj, named=True)]
     else:
@@ -215,7 +218,7 @@ def is_documented(reading: Reading) -> bool:
 
 
 def distinct(candidates: list[Reading]) -> list[Reading]:
-    """The first of each meaning."""
+    """Return the first reading of each meaning."""
     first: dict[object, Reading] = {}
     for reading in candidates:
         first.setdefault(reading.meaning, reading)
@@ -226,7 +229,7 @@ def distinct(candidates: list[Reading]) -> list[Reading]:
 def _ways(
     role: str, shape: tuple[int, ...], cell_axes: int, is_complex: bool, matlab: bool
 ) -> list[tuple[str, bool, str | None, frozenset[str]]]:
-    """The axes, conjugation, place of the draws and oddities of each view of an array."""
+    """Return the axes, conjugation, place of the draws and oddities of each view of an array."""
     rows, columns = list(LETTERS[role])
     ways = []
     for axes in _letterings(role, shape, cell_axes, is_complex):

@@ -123,7 +123,7 @@ def guesses_within_cells(
 def completed(
     candidates: list[Reading], spares: Spares, unwanted: frozenset[str] = frozenset()
 ) -> list[Reading]:
-    """The readings with what else in the file seems to belong to them, likeliest first.
+    """Return the readings with what else in the file seems to belong to them, likeliest first.
 
     A link that is left out gives a plausible wrong rate, so where an array has both the size and
     the name of one, no reading is offered without it.
@@ -179,7 +179,7 @@ def with_parts_joined(arrays: list[Stored]) -> list[Stored]:
 
 
 def conjugates(reading: Reading) -> list[Reading]:
-    """The other readings with the same axes, which no size can tell from this one.
+    """Return the other readings with the same axes, which no size can tell from this one.
 
     An upright G is left as it is: conjugating every link at once changes no rate.
     """
@@ -199,6 +199,6 @@ def flag_of(reading: Reading) -> str:
 
 
 def lines_of(candidates: list[Reading]) -> list[str]:
-    """Lines to paste. To a shell, the sizes are a comment."""
+    """Return lines to paste. To a shell, the sizes are a comment."""
     width = max((len(flag_of(reading)) for reading in candidates), default=0)
     return [f"  {flag_of(reading):<{width}}  # {reading.sizes}" for reading in candidates]

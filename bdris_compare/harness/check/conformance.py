@@ -185,7 +185,7 @@ class _Examination:
             yield Finding("other problems", "warn", detail, self.advice["other problems"])
 
     def slight_violations(self) -> Finding | None:
-        """Those of every point so far."""
+        """Return a finding on the slight violations of every point so far."""
         if not (faults := [(job, row) for job, row in self.seen if row.get("repaired")]):
             return None
         job, worst = max(faults, key=lambda fault: fault[1]["violation"])
@@ -244,7 +244,7 @@ class _Examination:
         return row
 
     def training(self, job: Job) -> Row:
-        """On few draws, and with all the time that is left."""
+        """Train the solver on few draws, with all the time that is left."""
         if (key := (job.scenario, job.case)) not in self.trainings:
             job = replace(job, training=TrainingSet(TRAINING_DRAWS, 1, None, ()))
             usual, self.sandbox.timeout = (
@@ -302,7 +302,7 @@ class _Examination:
         return advice
 
     def sample(self) -> list[Outcome]:
-        """A few solved cases that between them have every mode and architecture."""
+        """Return a few solved cases that between them have every mode and architecture."""
         sample = _few(self.bounded() or self.solved)
         # A user's system or objective may run other code of the solver, so each gets a case too.
         covered = {pairing_of(job) for job, _ in sample}
@@ -310,7 +310,7 @@ class _Examination:
         return sample + [last[key] for key in last if key.is_users and key not in covered]
 
     def bounded(self) -> list[Outcome]:
-        """Those whose score can be set against a bound, so that it has no unit."""
+        """Return the outcomes whose score can be set against a bound, so that it has no unit."""
         return [(job, row) for job, row in self.solved if row["upper_bound"] > 0]
 
     def repeatable(self) -> tuple[str, str]:

@@ -40,7 +40,7 @@ class RescaledJob(Job):
 
 
 def observe(job: Job, seconds: float) -> Row:
-    """Without the seeding of global generators that a study adds."""
+    """Solve and score a job, without the seeding of global generators that a study adds."""
     problem = job.problem()
     posed, before = problem, pickle.dumps(problem)
     make = worker.maker(job)

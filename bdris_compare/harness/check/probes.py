@@ -67,7 +67,7 @@ Probe = tuple[Case, list[Scenario]]
 
 
 def cases() -> Iterator[Probe]:
-    """Each of the nine cases, with the scenarios in which to offer it, the paper's first."""
+    """Yield the nine cases, each with the scenarios in which to offer it, the paper's first."""
     scenarios = [Scenario(**family) for family in FAMILIES]
     for mode in Mode:
         for architecture in Architecture:

@@ -257,7 +257,7 @@ def to_check(
     matlab_startup: str | None,
     fading: str | None = None,
 ) -> list[tuple[PluginCatalogue, str]]:
-    """What the files register, unless it is named with options, and then what is named."""
+    """Return what the files register, unless it is named with options, and then what is named."""
     files = [t for t in targets if t.endswith((".py", ".m")) or user_path(t).is_file()]
     plugins = (Plugin.read(file).run_by(interpreter, matlab_path, matlab_startup) for file in files)
     entries = [entry for plugin in plugins for entry in plugin.load()]
