@@ -44,12 +44,12 @@ def sweep(
     surface = start.copy()
     cells, sides, users = left.shape
     residual = cascade(left, surface, right, offset)
-    chi, own, amplitudes = np.empty(2, np.complex128), np.empty(2), np.ones(2)
+    chi, quadratic, amplitudes = np.empty(2, np.complex128), np.empty(2), np.ones(2)
     cost = inner(residual, residual)
     negligible = tolerance * abs(inner(offset, offset) - cost)
     for _ in range(max_sweeps):
         for m in range(cells):
-            # In this cell's φ_i the cost is Σ_i own_i |φ_i|² + 2 Re(χ_i φ_i*).
+            # In this cell's φ_i the cost is Σ_i quadratic_i |φ_i|² + 2 Re(χ_i φ_i*).
             incident = inner(right[m], right[m])
             for i in range(sides):
                 pull, strength = 0j, 0.0
@@ -60,11 +60,11 @@ def sweep(
                             seen += residual[k, p] * right[m, 0, p].conjugate()
                         pull += left[m, i, k] * seen
                         strength += abs2(left[m, i, k])
-                own[i] = strength * incident
-                chi[i] = pull - scaled(surface[m, i, 0], own[i])
+                quadratic[i] = strength * incident
+                chi[i] = pull - scaled(surface[m, i, 0], quadratic[i])
             if sides == 2:
                 amplitudes[0], amplitudes[1] = best_split(
-                    own[1] - own[0], math.sqrt(abs2(chi[0])), math.sqrt(abs2(chi[1]))
+                    quadratic[1] - quadratic[0], math.sqrt(abs2(chi[0])), math.sqrt(abs2(chi[1]))
                 )
             for i in range(sides):
                 size = math.sqrt(abs2(chi[i]))

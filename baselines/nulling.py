@@ -57,17 +57,18 @@ class Nulling(Solver):
     def nulled(self, reduced: Reduced, surface: Array) -> tuple[Array, StopReason]:
         problem, users = reduced.problem, reduced.problem.users
         matrix = symmetric_map(problem, reduced.users, reduced.incident[:, :, :users])
-        direct, own = reduced.direct[:, :users].ravel(), np.eye(users, dtype=bool).ravel()
-        inverse, previous, reason = np.linalg.pinv(matrix[~own]), surface, StopReason.MAX_ITERATIONS
+        direct, wanted = reduced.direct[:, :users].ravel(), np.eye(users, dtype=bool).ravel()
+        inverse = np.linalg.pinv(matrix[~wanted])
+        previous, reason = surface, StopReason.MAX_ITERATIONS
         for iteration in range(self.max_iterations):
             powers = abs(direct + matrix @ surface.ravel()) ** 2
             skew = np.linalg.norm(surface - symmetrised(problem, surface)) ** 2
-            if powers[~own].sum() <= self.leakage * powers[own].min() and skew < self.leakage:
+            if powers[~wanted].sum() <= self.leakage * powers[wanted].min() and skew < self.leakage:
                 reason = StopReason.CONVERGED
                 break
             # Onto the surfaces that null, and back onto the lossless ones; with some momentum.
             ahead = symmetrised(problem, surface + min(0.8, iteration / 200) * (surface - previous))
-            leaks = direct[~own] + matrix[~own] @ ahead.ravel()
+            leaks = direct[~wanted] + matrix[~wanted] @ ahead.ravel()
             previous, surface = surface, polar(ahead - (inverse @ leaks).reshape(surface.shape))
         return nearest_feasible(problem, surface), reason
 

@@ -82,7 +82,7 @@ class RankPenalty:
             penalised = [
                 c - weight * np.outer(v, v.conj()) for c, v in zip(costs, leading, strict=True)
             ]
-            if not (found := program.minimise(penalised, objective)):
+            if not (minimum := program.minimise(penalised, objective)):
                 break
-            roots, weight = found[1], weight * self.options.growth
+            roots, weight = minimum[1], weight * self.options.growth
         return bound, np.concatenate(surfaces)

@@ -95,9 +95,11 @@ def certify(problem: Problem, steps: int | None = None) -> Bound:
         dual = Dual(problem)
         try:
             if linear:
-                found = minimise(dual, dual.first_point(), None, lambda value: 1e-5 * value, steps)
-                gain = math.expm1(found.certificate.value) / problem.power * (1 + 1e-12)
-                return Bound(min(plain, gain), UNFINISHED if found.steps >= steps else None)
+                minimum = minimise(
+                    dual, dual.first_point(), None, lambda value: 1e-5 * value, steps
+                )
+                gain = math.expm1(minimum.certificate.value) / problem.power * (1 + 1e-12)
+                return Bound(min(plain, gain), UNFINISHED if minimum.steps >= steps else None)
             nats, finished = Search(dual, steps, tolerance, plain * math.log(2)).run()
         except np.linalg.LinAlgError:
             return Bound(plain, "its numbers are too far apart, so it is the plain upper bound")

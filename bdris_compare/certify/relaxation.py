@@ -167,8 +167,8 @@ class Dual:
         moments = self.shape[0] / self.shape[1] * self.map @ adjoint(self.map)
         seen = np.einsum("bij,ji->b", self.patterns, moments).real
         for term in self.terms:
-            own = seen[term.at.start - self.tangents.start :][: term.size**2]
-            values, vectors = np.linalg.eigh(matrices(own, term.size)[0])
+            coordinates = seen[term.at.start - self.tangents.start :][: term.size**2]
+            values, vectors = np.linalg.eigh(matrices(coordinates, term.size)[0])
             inverse = vectors / (1 + np.maximum(values, 1e-6 * values[-1])) @ adjoint(vectors)
             point[term.at] = self._share(term, point) * traces(inverse)
         return self.made_feasible(point, 2)
@@ -244,8 +244,8 @@ class Dual:
             flat @ turned.swapaxes(1, 2).reshape(flat.shape).T
         ).real
         for index, one in enumerate(self.families):
-            own = "gajgbj->gab" if one.axis == 1 else "giagib->gab"
-            push[one.at] = -traces(np.einsum(own, whole)).ravel()
+            subscripts = "gajgbj->gab" if one.axis == 1 else "giagib->gab"
+            push[one.at] = -traces(np.einsum(subscripts, whole)).ravel()
             # For each pattern B, the partial traces of through·B·throughᴴ.
             rows = through.reshape(*self.shape, -1).swapaxes(1, one.axis)
             images = (rows.reshape(-1, len(self.map)) @ self.patterns).reshape(

@@ -52,10 +52,12 @@ def sum_rate_gradient(problem: Problem, solution: Solution) -> Gradient:
     if problem.is_impaired:
         raise InputError("sum_rate_gradient is not supported for loss or coupling")
     channel, precoder = effective_channel(problem, solution), checked_precoder(problem, solution)
-    users, each = problem.users, problem.user_antennas
-    received = (channel @ precoder).reshape(users, each, -1)
-    others = received * (np.arange(precoder.shape[1]) // each != np.arange(users)[:, None, None])
-    noise = problem.noise[:, None, None] * np.eye(each)
+    users, user_antennas = problem.users, problem.user_antennas
+    received = (channel @ precoder).reshape(users, user_antennas, -1)
+    others = received * (
+        np.arange(precoder.shape[1]) // user_antennas != np.arange(users)[:, None, None]
+    )
+    noise = problem.noise[:, None, None] * np.eye(user_antennas)
     heard, disturbed = (np.linalg.solve(noise + a @ adjoint(a), a) for a in (received, others))
     slope = (heard - disturbed) * (2 / np.log(2) * problem.weights)[:, None, None]
     slope = slope.reshape(problem.streams, -1)

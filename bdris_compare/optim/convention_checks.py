@@ -78,18 +78,20 @@ def other_readings(problem: Problem, solution: Solution) -> Iterator[tuple[str, 
 
 def _users_by_beam(problem: Problem, solution: Solution, precoder: Array) -> Array | None:
     """The columns of W in the order of the users at whom they point, if they clearly do."""
-    users, each = problem.users, problem.user_antennas
+    users, user_antennas = problem.users, problem.user_antennas
     if users == 1 or precoder.shape != (problem.antennas, problem.streams):
         return None
     received = problem.row_scales[:, None] * effective_channel(problem, solution) @ precoder
-    powers = (abs(received) ** 2).reshape(users, each, users, each).sum(axis=(1, 3))
+    powers = (
+        (abs(received) ** 2).reshape(users, user_antennas, users, user_antennas).sum(axis=(1, 3))
+    )
     beams, left = np.zeros(users, int), powers.copy()
     for _ in range(users):
         user, beam = np.unravel_index(left.argmax(), left.shape)
         beams[user], left[user], left[:, beam] = beam, -1, -1
     if not powers[np.arange(users), beams].sum() > 0.9 * powers.sum():
         return None
-    return (each * beams[:, None] + np.arange(each)).ravel()
+    return (user_antennas * beams[:, None] + np.arange(user_antennas)).ravel()
 
 
 def better_reading(problem: Problem, solution: Solution, tolerance: float) -> Hint | None:
@@ -115,15 +117,15 @@ def better_reading(problem: Problem, solution: Solution, tolerance: float) -> Hi
     floor, matched_floor = max(as_given, value(scrambled)), value(with_mmse(scrambled))
     best = None
     for words, design in other_readings(problem, solution):
-        found = value(design)
-        if words == USER_ORDER and found > FACTOR * as_given:
-            return Hint(words, found / as_given)
-        factor = found / as_given if found > FACTOR * floor else 0
+        reread = value(design)
+        if words == USER_ORDER and reread > FACTOR * as_given:
+            return Hint(words, reread / as_given)
+        factor = reread / as_given if reread > FACTOR * floor else 0
         # W may have been made for the surface as it is scored, as by best_precoder.
         if words.startswith("Phi") and matched:
-            found, given = value(with_mmse(design)), max(matched, as_given)
-            if found > FACTOR * max(given, matched_floor):
-                factor = max(factor, found / given)
+            reread, reference = value(with_mmse(design)), max(matched, as_given)
+            if reread > FACTOR * max(reference, matched_floor):
+                factor = max(factor, reread / reference)
         if factor > (1.001 * best.factor if best else 0):
             best = Hint(words, factor)
     return best
@@ -134,8 +136,8 @@ def _scrambled(problem: Problem, solution: Solution) -> Solution:
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(problem.cells))
     sides = []
     for phi in surface_blocks(problem, solution):
-        own = phases.reshape(len(phi), -1)
-        sides.append(own[:, :, None] * phi * own[:, None, :])
+        block_phases = phases.reshape(len(phi), -1)
+        sides.append(block_phases[:, :, None] * phi * block_phases[:, None, :])
     return Solution(solution.precoder, sides[0], sides[1])
 
 

@@ -70,8 +70,10 @@ class ConstrainedSearch(SuccessiveHalving):
             if leg > first or len(starts) > LANES:
                 del starts[max(FINALISTS, math.ceil(len(starts) / 2)) :]
             mark = max([floor, *(c.value for c in starts if c.state.residual < 10 * ROUGH)])
-            starts = [c for c in starts if _hope(c, before.get(id(c))) >= mark] or starts[:1]
-            if _hope(starts[0], before.get(id(starts[0]))) < floor:
+            starts = [
+                c for c in starts if _optimistic_value(c, before.get(id(c))) >= mark
+            ] or starts[:1]
+            if _optimistic_value(starts[0], before.get(id(starts[0]))) < floor:
                 break
             leg = min(self.patience * LONGEST_LEG, leg * 3 // 2)
         return max(starts, key=lambda start: start.value)
@@ -123,7 +125,7 @@ class ConstrainedSearch(SuccessiveHalving):
         return starts
 
 
-def _hope(start: Start, before: float | None) -> float:
+def _optimistic_value(start: Start, before: float | None) -> float:
     """The most that it may yet reach, going by its last round."""
     if before is None or start.value == -np.inf:
         return start.value
@@ -172,8 +174,8 @@ def _review(start: Start, goal: Any, entries: Array, leverage: Array, move: bool
         start.value = -np.inf
         return
     leverage, of_margins = np.split(leverage, [goal.values])
-    own = goal.margin_scales.count  # The SINR floors come after these, and have no unit.
-    state.scales[:own] = goal.margin_scales.given(margins[:own], of_margins[:own])
+    count = goal.margin_scales.count  # The SINR floors come after these, and have no unit.
+    state.scales[:count] = goal.margin_scales.given(margins[:count], of_margins[:count])
     if move:
         _update_multipliers(state, values, margins, converged=bool(start.done))
     if (

@@ -60,11 +60,11 @@ def _survey(problem: Problem) -> tuple[tuple[str, ...], dict[str, tuple[int, ...
             seen.update(code.co_names)
         for link in trial_links(problem):
             recorder: Any = _Recorder(link, seen)
-            if (found := defined_answer(objective, method, recorder)) is not None:
+            if (output := defined_answer(objective, method, recorder)) is not None:
                 break
         else:  # It is NaN on every design, or this raises its error.
-            found = answer(objective, method, recorder)
-        shapes[method] = found.shape
+            output = answer(objective, method, recorder)
+        shapes[method] = output.shape
     seen |= {source for name, source in DERIVED.items() if name in seen}
     if problem.min_sinr is not None:
         seen.add("rates")
@@ -149,8 +149,8 @@ class FiniteDifferences:
             rows = moved[first : first + width]
             tried = np.repeat(points[:, None], len(rows) + 1, axis=1)  # The first stays as it is.
             tried[rows, np.arange(1, len(rows) + 1)] += steps[first : first + width]
-            found = self._entries(tried.reshape(self.size, (len(rows) + 1) * lanes), thorough)
-            parts.append(found.reshape(-1, len(rows) + 1, lanes)[:, min(first, 1) :])
+            measured = self._entries(tried.reshape(self.size, (len(rows) + 1) * lanes), thorough)
+            parts.append(measured.reshape(-1, len(rows) + 1, lanes)[:, min(first, 1) :])
         entries = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         slopes = (entries[:, 1:] - entries[:, :1]) / steps
         if thorough:
@@ -219,30 +219,32 @@ class FiniteDifferences:
         if self.batched[method]:
             try:
                 link: Any = PartialLink(self.problem, dict(parts))
-                found = answer(self.objective, method, link)
-                found = found.reshape(-1, count) if found.size else np.zeros((0, count))
+                answers = answer(self.objective, method, link)
+                answers = answers.reshape(-1, count) if answers.size else np.zeros((0, count))
                 probes = sorted({0, count // 3, count - 1}) if thorough else []
-                if not probes or _agree(found[:, probes], self._each(method, parts, probes)):
-                    return found
+                if not probes or _agree(
+                    answers[:, probes], self._one_by_one(method, parts, probes)
+                ):
+                    return answers
                 self.batched[method] = False
             except ValueError as error:  # One undefined point says nothing about the others.
                 self.batched[method] = isinstance(error, Undefined) and not thorough
-        return self._each(method, parts, range(count))
+        return self._one_by_one(method, parts, range(count))
 
-    def _each(self, method: str, parts: dict[str, Array], columns: Sequence[int]) -> Array:
+    def _one_by_one(self, method: str, parts: dict[str, Array], columns: Sequence[int]) -> Array:
         stacks = [(name, np.moveaxis(part, -1, 0)) for name, part in parts.items()]
         shape = self.answer_shapes[method]
         answers = np.full((len(columns), *shape), np.nan)
         for place, column in enumerate(columns):
             link: Any = PartialLink(self.problem, {name: stack[column] for name, stack in stacks})
             try:
-                found = answer(self.objective, method, link)
+                output = answer(self.objective, method, link)
             except Undefined:
                 continue
-            if found.shape == shape:
-                answers[place] = found
-            elif np.isfinite(found).all():
-                require_shape(self.objective, method, shape, found.shape)
+            if output.shape == shape:
+                answers[place] = output
+            elif np.isfinite(output).all():
+                require_shape(self.objective, method, shape, output.shape)
         return answers.reshape(len(columns), math.prod(shape)).T
 
 

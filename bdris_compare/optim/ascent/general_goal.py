@@ -98,9 +98,9 @@ class GeneralGoal(Goal):
         self.z = variables[:, size]
         self.amplitudes = np.exp(-(self.z**2) / 2)[:, None, None]
         channel = self.channel.transpose(3, 0, 1, 2)[lanes].copy().view(complex)[..., 0]
-        self.powered, own = self.amplitudes * channel, variables[:, :size].copy()
-        parts = self.form.forward(self.powered, own)
-        self.variables.values[:size, lanes] = own.T
+        self.powered, form_variables = self.amplitudes * channel, variables[:, :size].copy()
+        parts = self.form.forward(self.powered, form_variables)
+        self.variables.values[:size, lanes] = form_variables.T
         parts["transmit_power"] = budget * self.amplitudes**2
         if "channel" in self.objective.shapes:
             parts["channel"] = channel / self.scales

@@ -116,7 +116,7 @@ class CompiledGoal(Goal):
         self.shape, self.size = shape, 2 * math.prod(shape)
 
     def attach(self, variables: Variables, value: Array) -> None:
-        streams, each = self.problem.streams, self.problem.user_antennas
+        streams, user_antennas = self.problem.streams, self.problem.user_antennas
         self.arguments = (
             self.formula,
             *variables.part(0, *self.shape, 2),
@@ -126,7 +126,7 @@ class CompiledGoal(Goal):
             self.problem.weights.copy(),
             packs(3, streams, self.problem.antennas, 2),
             packs(streams, streams, 2),
-            packs(each, each, 2),
+            packs(user_antennas, user_antennas, 2),
         )
         self.score = functools.partial(score, *self.arguments)
 
@@ -149,8 +149,8 @@ class RateGoal(CompiledGoal):
         return downlink_precoder(channel, self.senders(variables))
 
     def senders(self, variables: Array) -> Array:
-        each = self.problem.user_antennas
-        return variables.view(complex).reshape(-1, each, each)
+        user_antennas = self.problem.user_antennas
+        return variables.view(complex).reshape(-1, user_antennas, user_antennas)
 
 
 class PowerGoal(CompiledGoal):

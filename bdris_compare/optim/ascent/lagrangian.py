@@ -38,32 +38,36 @@ class Multipliers:
     stiffness: Any = FIRST_STIFFNESS
 
     @staticmethod
-    def stacked(each: Sequence["Multipliers"]) -> "Multipliers":
-        columns = ([getattr(one, field.name) for one in each] for field in fields(Multipliers))
+    def stacked(states: Sequence["Multipliers"]) -> "Multipliers":
+        columns = (
+            [getattr(state, field.name) for state in states] for field in fields(Multipliers)
+        )
         return Multipliers(*(np.array(column).T for column in columns))
 
 
-def augmented(given: Multipliers, entries: Array) -> tuple[Array, Array]:
+def augmented(multipliers: Multipliers, entries: Array) -> tuple[Array, Array]:
     """1 + the merit, and its slope in each of the entries: the values, then the margins."""
-    count, stiffness = len(given.weights), given.stiffness
-    values, margins = (entries[:count] - given.offset) / given.unit, entries[count:]
+    count, stiffness = len(multipliers.weights), multipliers.stiffness
+    values, margins = (entries[:count] - multipliers.offset) / multipliers.unit, entries[count:]
     merit, slopes = 1 + values[0], np.empty_like(entries)
-    slopes[0] = 1 / given.unit
+    slopes[0] = 1 / multipliers.unit
     if count > 1:
-        weights = nearest_in_simplex(given.weights - stiffness * values)
-        merit = 1 + np.sum(weights * values + (weights - given.weights) ** 2 / (2 * stiffness), 0)
-        slopes[:count] = weights / given.unit
+        weights = nearest_in_simplex(multipliers.weights - stiffness * values)
+        merit = 1 + np.sum(
+            weights * values + (weights - multipliers.weights) ** 2 / (2 * stiffness), 0
+        )
+        slopes[:count] = weights / multipliers.unit
     if len(margins):
-        prices = next_prices(given, margins)
-        merit = merit - np.sum(prices**2 - given.prices**2, axis=0) / (2 * stiffness)
-        slopes[count:] = prices / np.hypot(given.scales, margins)
+        prices = next_prices(multipliers, margins)
+        merit = merit - np.sum(prices**2 - multipliers.prices**2, axis=0) / (2 * stiffness)
+        slopes[count:] = prices / np.hypot(multipliers.scales, margins)
     return merit, slopes
 
 
-def next_prices(given: Multipliers, margins: Array) -> Array:
+def next_prices(multipliers: Multipliers, margins: Array) -> Array:
     """Through asinh, so that a margin which is far out does not drown the others."""
-    relative = np.arcsinh(margins / given.scales)
-    return np.maximum(0, given.prices - given.stiffness * (relative - SPARE))
+    relative = np.arcsinh(margins / multipliers.scales)
+    return np.maximum(0, multipliers.prices - multipliers.stiffness * (relative - SPARE))
 
 
 def nearest_in_simplex(points: Array) -> Array:

@@ -176,10 +176,12 @@ class GeneralMultistart(Multistart):
             settings = self.starts, self.tolerance, self.max_iterations
             return multistart(problem._changed(**changes), self.surface, self.rng, *settings).run()
 
-        def add(found: Optimum, senders: Array, share: float) -> None:
-            row = goal.form.like(senders, math.sqrt(share) * self.surface.channel_at(found.surface))
+        def add(optimum: Optimum, senders: Array, share: float) -> None:
+            row = goal.form.like(
+                senders, math.sqrt(share) * self.surface.channel_at(optimum.surface)
+            )
             variables = goal.with_power(row[None], math.sqrt(-math.log(share)))[0]
-            points.append(np.concatenate([variables, found.surface]))
+            points.append(np.concatenate([variables, optimum.surface]))
 
         rates = optimum_of(objective="sum-rate", min_sinr=None)
         add(rates, rates.goal.senders(rates.variables), 1.0)
@@ -207,17 +209,17 @@ class GeneralMultistart(Multistart):
 
     def conclude(self, best: Start) -> Optimum:
         """Where the objective has been flat, starts that serve one user or null another follow."""
-        objective, found = self.goal.objective, [*self.found, best]
+        objective, candidates = self.goal.objective, [*self.found, best]
         if objective.has_plateaus or not objective.has_slope:
-            found.append(guided_start(self.goal, self.surface, self._begin, QUICK))
+            candidates.append(guided_start(self.goal, self.surface, self._begin, QUICK))
         if objective.size and not objective.has_slope:
-            found.append(guided_start(self.goal, self.surface, self._begin, THOROUGH))
-        best = max(reversed(found), key=lambda start: start.state.rank)
+            candidates.append(guided_start(self.goal, self.surface, self._begin, THOROUGH))
+        best = max(reversed(candidates), key=lambda start: start.state.rank)
         if not best.state.scores:
             raise fault(
                 objective.objective, "value", "or margins is NaN or infinite at every start"
             )
-        best.done = found[-1].done
+        best.done = candidates[-1].done
         return Optimum(self.goal, best)
 
 
@@ -261,8 +263,8 @@ def with_best_precoder(
 ) -> Solution:
     """The same surface, with the best precoder for the channel that it gives in this problem."""
     channel = effective_channel(problem, surface)
-    precoder, told = precoder_for(problem, channel, tolerance, max_iterations)
-    return replace(surface, precoder=precoder * np.sqrt(problem.power), **told)
+    precoder, convergence_info = precoder_for(problem, channel, tolerance, max_iterations)
+    return replace(surface, precoder=precoder * np.sqrt(problem.power), **convergence_info)
 
 
 @np.errstate(all="ignore")

@@ -43,8 +43,9 @@ class ServeOne(Objective):
     extra_streams: int
 
     def value(self, link: Link) -> Array:
-        each = link.problem.user_antennas
-        heard = link.powers[:, self.user * each : (self.user + 1) * each].sum(axis=1)
+        user_antennas = link.problem.user_antennas
+        streams = slice(self.user * user_antennas, (self.user + 1) * user_antennas)
+        heard = link.powers[:, streams].sum(axis=1)
         leaked = np.delete(heard, self.user, axis=0).sum(axis=0)
         return link.rates[self.user] - np.log2(1 + self.leakage_weight * leaked)
 

@@ -38,23 +38,25 @@ class UplinkPrecoder:
         return senders.astype(complex).ravel().view(float)
 
     def precoder(self, channel: Array, variables: Array) -> Array:
-        own = downlink_precoder(channel, variables.view(complex).reshape(self.shape))
-        return np.pad(own, [(0, 0), (0, self.problem.objective.extra_streams)])
+        beams = downlink_precoder(channel, variables.view(complex).reshape(self.shape))
+        return np.pad(beams, [(0, 0), (0, self.problem.objective.extra_streams)])
 
     def forward(self, channel: Array, variables: Array) -> Parts:
         """With A = diag(T_k)·E and C = (I + AAᴴ)⁻¹, user k's rate is −log det C_kk."""
-        lanes, (users, each, _) = len(channel), self.shape
+        lanes, (users, user_antennas, _) = len(channel), self.shape
         variables /= _lengths(variables, axis=1)
-        self.variables, self.rows = variables, channel.reshape(lanes, users, each, -1)
+        self.variables, self.rows = variables, channel.reshape(lanes, users, user_antennas, -1)
         self.senders = variables.view(complex).reshape(lanes, *self.shape)
         sent = _times(self.senders, self.rows).reshape(channel.shape)
-        self.errors = np.linalg.inv(np.eye(users * each) + sent @ adjoint(sent))
+        self.errors = np.linalg.inv(np.eye(users * user_antennas) + sent @ adjoint(sent))
         self.filters = self.errors @ sent
-        own = np.einsum("lkikj->lkij", self.errors.reshape(lanes, users, each, users, each))
-        if each > 1:
-            self.inverses = np.linalg.inv(own)
-            return {"rates": -np.linalg.slogdet(own)[1] / math.log(2)}
-        self.inverses = 1 / own.real
+        user_errors = np.einsum(
+            "lkikj->lkij", self.errors.reshape(lanes, users, user_antennas, users, user_antennas)
+        )
+        if user_antennas > 1:
+            self.inverses = np.linalg.inv(user_errors)
+            return {"rates": -np.linalg.slogdet(user_errors)[1] / math.log(2)}
+        self.inverses = 1 / user_errors.real
         # This is 1 − C_kk, which keeps its digits at a tiny SNR.
         captured = (self.filters * sent.conj()).real.sum(axis=2)
         return {"rates": np.log1p(captured * self.inverses[:, :, 0, 0]) / math.log(2)}
@@ -169,7 +171,7 @@ class RegularisedPrecoder:
     def _rates(self, by_user: Array, powers: Array) -> Array:
         """Also `rate_slopes`: each user's gradient in its rows of E·W, but for a factor 2/ln 2."""
         others = by_user * ~self.owners[:, None]
-        if (each := self.problem.user_antennas) == 1:
+        if (user_antennas := self.problem.user_antennas) == 1:
             wanted, rest = (
                 (powers * self.owners).sum(axis=2),
                 1 + (powers * ~self.owners).sum(axis=2),
@@ -178,7 +180,7 @@ class RegularisedPrecoder:
                 by_user / (rest + wanted)[..., None, None] - others / rest[..., None, None]
             )
             return np.log1p(wanted / rest) / math.log(2)
-        heard, rest = (np.eye(each) + part @ adjoint(part) for part in (by_user, others))
+        heard, rest = (np.eye(user_antennas) + part @ adjoint(part) for part in (by_user, others))
         self.rate_slopes = np.linalg.solve(heard, by_user) - np.linalg.solve(rest, others)
         return (np.linalg.slogdet(heard)[1] - np.linalg.slogdet(rest)[1]) / math.log(2)
 

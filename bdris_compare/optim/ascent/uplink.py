@@ -41,21 +41,26 @@ def senders_with(amplitudes: Array, user_antennas: int) -> Array:
 
 
 def _serving(masks: Array, directions: Array) -> Array:
-    (count, streams), each = masks.shape, directions.shape[-1]
-    senders = np.where(masks, 1, IDLE).reshape(count, streams // each, each, 1) * directions
-    return senders.reshape(count, streams * each).astype(complex).view(float)
+    (count, streams), user_antennas = masks.shape, directions.shape[-1]
+    senders = (
+        np.where(masks, 1, IDLE).reshape(count, streams // user_antennas, user_antennas, 1)
+        * directions
+    )
+    return senders.reshape(count, streams * user_antennas).astype(complex).view(float)
 
 
 def downlink_precoder(channel: Array, senders: Array) -> Array:
     """The unit-power precoder that gives each user the rate of the uplink with these T_k."""
-    users, each, _ = senders.shape
-    if each > 1:
+    users, user_antennas, _ = senders.shape
+    if user_antennas > 1:
         # Streams whose errors are uncorrelated lose nothing by being taken as users of their own.
-        sent = (senders @ channel.reshape(users, each, -1)).reshape(channel.shape)
+        sent = (senders @ channel.reshape(users, user_antennas, -1)).reshape(channel.shape)
         errors = np.eye(len(sent)) - sent @ mmse_beams(sent)
-        own = np.einsum("kikj->kij", errors.reshape(users, each, users, each))
-        senders = adjoint(np.linalg.eigh(own)[1]) @ senders
-    sent = (senders @ channel.reshape(users, each, -1)).reshape(channel.shape)
+        user_errors = np.einsum(
+            "kikj->kij", errors.reshape(users, user_antennas, users, user_antennas)
+        )
+        senders = adjoint(np.linalg.eigh(user_errors)[1]) @ senders
+    sent = (senders @ channel.reshape(users, user_antennas, -1)).reshape(channel.shape)
     strengths = _squares(sent).sum(axis=1)
     served = strengths > 1e-18 * strengths.max()
     beams, q = mmse_beams(sent)[:, served], _squares(senders).sum(axis=2).ravel()[served]
@@ -89,18 +94,18 @@ def uplink_rate(
     With C = (I + AAᴴ)⁻¹, that is C·diag(2·weight_k·C_kk⁻¹)·C·A. Row i of `senders` is a row of T_k.
     """
     sent, filters, pulled = matrices[SENT], matrices[FILTERS], matrices[PULLED]
-    each, antennas = senders.shape[1], channel.shape[1]
+    user_antennas, antennas = senders.shape[1], channel.shape[1]
     receive(senders, channel, sent, errors)
     multiply(filters, errors, sent, 0)
     value[:] = 0.0
     for user in range(len(weights)):
-        first = user * each
-        for i in range(each):
-            for j in range(each):
+        first = user * user_antennas
+        for i in range(user_antennas):
+            for j in range(user_antennas):
                 block[i, j] = errors[first + i, first + j]
         determinants = invert(block)
         captured = spread(0.0)  # The trace of I − C_kk.
-        for i in range(first, first + each):
+        for i in range(first, first + user_antennas):
             for n in range(antennas):
                 captured += dot(filters[i, n], sent[i, n])
                 filters[i, n] = 2 * weights[user] * filters[i, n]
@@ -108,7 +113,7 @@ def uplink_rate(
         for lane in range(LANES):
             # At a tiny SNR, one minus the error keeps the digits that the error has lost.
             share, determinant = lane_of(captured, lane), lane_of(determinants, lane)
-            tiny = share < (0.01 if each == 1 else 1e-8) and determinant > 0.9
+            tiny = share < (0.01 if user_antennas == 1 else 1e-8) and determinant > 0.9
             value[lane] -= weights[user] * (math.log1p(-share) if tiny else math.log(determinant))
     multiply(sent, errors, pulled, 0)
 
@@ -116,12 +121,12 @@ def uplink_rate(
 @inlined
 def receive(senders: View, channel: View, sent: View, errors: View) -> None:
     """sent = A = diag(T_k)·E, and errors = (I + AAᴴ)⁻¹."""
-    (streams, antennas), each = channel.shape, senders.shape[1]
+    (streams, antennas), user_antennas = channel.shape, senders.shape[1]
     for i in range(streams):
-        first = i - i % each
+        first = i - i % user_antennas
         for n in range(antennas):
             total = spread(0j)
-            for j in range(each):
+            for j in range(user_antennas):
                 total += senders[i, j] * channel[first + j, n]
             sent[i, n] = total
     for i in range(streams):
@@ -139,15 +144,15 @@ def split_gradient(
     in_sent: View, senders: View, channel: View, gradient: View, slope: View
 ) -> None:
     """With D the gradient in A = diag(T_k)·E, that in E is T_kᴴ D_k, and in T_k D_k E_kᴴ."""
-    (streams, antennas), each = channel.shape, senders.shape[1]
+    (streams, antennas), user_antennas = channel.shape, senders.shape[1]
     for i in range(streams):
-        first = i - i % each
+        first = i - i % user_antennas
         for n in range(antennas):
             total = spread(0j)
-            for j in range(first, first + each):
+            for j in range(first, first + user_antennas):
                 total += conj(senders[j, i - first]) * in_sent[j, n]
             slope[i, n] = total
-        for j in range(each):
+        for j in range(user_antennas):
             total = spread(0j)
             for n in range(antennas):
                 total += in_sent[i, n] * conj(channel[first + j, n])

@@ -27,7 +27,7 @@ OPERATIONS = 4e9
 """About the most that one pack may take; large circuits get fewer sweeps."""
 
 
-class _Given:
+class _AnnealedSurface:
     """A surface without variables. The annealer itself writes each lane's channel."""
 
     runs_with_the_goal = False
@@ -51,7 +51,7 @@ class Annealer:
         x = np.clip(Z0 * circuit.levels[:, self.order], -LARGEST, LARGEST)
         self.table = 1j * x / (1 + 1j * x * problem.loss_ohm / Z0)
         self.ends = np.concatenate([np.c_[np.arange(cells), np.full(cells, -1)], circuit.edges])
-        self.ascent = JointAscent(goal, _Given())
+        self.ascent = JointAscent(goal, _AnnealedSurface())
         self.sides = np.concatenate([self.ports.right, self.ports.left], axis=1)
         self.state = packs(cells, self.size + self.sides.shape[1], 2)
         self.spare = (
@@ -154,8 +154,8 @@ def _anneal(
                 old = places[e, lane]
                 new = (old + jumps[sweep, e, lane]) % levels
                 change[0, lane] = table[on_edge, new] - table[on_edge, old]
-            own = across[i - first] - across[j - first] if on_edge else across[i - first]
-            factor = change[0] / (1.0 + change[0] * own)
+            self_term = across[i - first] - across[j - first] if on_edge else across[i - first]
+            factor = change[0] / (1.0 + change[0] * self_term)
             for k in range(streams):
                 pull = 2.0 * factor * across[size + antennas + k]
                 for n in range(antennas):

@@ -249,14 +249,14 @@ def _sensitivity(
     voltages: View, adjoints: View, i: int, j: int, denominator: Pack
 ) -> tuple[Pack, Pack]:
     """The slope and curvature of the component between i and j, or to ground if they are equal."""
-    product, own, other = spread(0j), spread(0.0), spread(0.0)
+    product, v_squared, u_squared = spread(0j), spread(0.0), spread(0.0)
     for n in range(voltages.shape[1]):
         v, u = voltages[i, n], adjoints[i, n]
         if i != j:
             v -= voltages[j, n]
             u -= adjoints[j, n]
         product += v * u
-        own += dot(v, v)
-        other += dot(u, u)
+        v_squared += dot(v, v)
+        u_squared += dot(u, u)
     rise = real(-2j * product / (denominator * denominator))
-    return rise, 2.0 * root(own * other) / dot(denominator, denominator)
+    return rise, 2.0 * root(v_squared * u_squared) / dot(denominator, denominator)

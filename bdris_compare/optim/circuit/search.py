@@ -59,11 +59,11 @@ class Search:
     def _fits(self, problem: Problem) -> tuple[Array, float]:
         """Circuits that act like the best ideal design, and that design's own score."""
         target = ideal_problem(problem)
-        found = fits(problem, design := self._ideal(target))
+        candidates = fits(problem, design := self._ideal(target))
         if problem.coupling is not None:
             design = self._ideal(target := uncoupled(problem), whitened=True)
-            found = np.concatenate([found[: LANES - 1], [coupled_fit(problem, design)]])
-        return found, merit(target, design)
+            candidates = np.concatenate([candidates[: LANES - 1], [coupled_fit(problem, design)]])
+        return candidates, merit(target, design)
 
     def _optimised(self, problem: Problem) -> Solution:
         candidates, ceiling = self._fits(problem)
@@ -91,14 +91,14 @@ class Search:
         halving.finished(best)
         values = surface.values(best.point[ascent.first :])
         optimum, bare = Optimum(goal, best), surface_of(problem, values)
-        found = [solution_of(problem, values, **optimum.account())]
-        found += [solution_of(problem, row) for row in contained]
+        solutions = [solution_of(problem, values, **optimum.account())]
+        solutions += [solution_of(problem, row) for row in contained]
         if best.state:  # The margins may leave so little room that no other precoder is found.
             channel = problem.row_scales[:, None] * effective_channel(problem, bare)
             precoder = np.sqrt(problem.power) * optimum.precoder(channel)
-            found.append(replace(bare, precoder=precoder, **optimum.account()))
-            found.append(best_of(problem, candidates))
-        return max(found, key=lambda solution: merit(problem, solution))
+            solutions.append(replace(bare, precoder=precoder, **optimum.account()))
+            solutions.append(best_of(problem, candidates))
+        return max(solutions, key=lambda solution: merit(problem, solution))
 
     @staticmethod
     def _perturbed(halving: SuccessiveHalving, surface: Components, best: Start) -> list[Start]:
@@ -132,7 +132,7 @@ class Search:
                 else f"{graph.kind}:{circuit.width - 1}"
             )
             cases.append(replace(problem.case, architecture=Graph(narrower)))
-        found = []
+        susceptances = []
         for inner in (problem._changed(case=case) for case in cases):
             solution = self.best(inner)
             blocks = (
@@ -140,8 +140,8 @@ class Search:
                 if solution.susceptance is None
                 else solution.susceptance
             )
-            found.append(circuit.values(blocks_of_size(blocks, problem.group_size).real))
-        return found
+            susceptances.append(circuit.values(blocks_of_size(blocks, problem.group_size).real))
+        return susceptances
 
     def _annealed(self, problem: Problem) -> Solution:
         circuit, goal, rng = problem.circuit, goal_of(problem), np.random.default_rng(0)

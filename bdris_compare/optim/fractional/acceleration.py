@@ -33,16 +33,16 @@ def matched_starts(problem: Problem, rng: np.random.Generator, count: int) -> li
     surfaces = np.array([haar(rng, *shaped.shape) for _ in served])
     shares = np.where(served, 1, IDLE)[:, None]
     for turn in range(ALIGNMENTS + 1):
-        beams = mmse_beams(np.array([reduced.channel(each) for each in surfaces]) * shares.mT)
+        beams = mmse_beams(np.array([reduced.channel(surface) for surface in surfaces]) * shares.mT)
         beams *= shares / (np.linalg.norm(beams, axis=1, keepdims=True) + 1e-300)
         if turn < ALIGNMENTS:
             aims = adjoint(reduced.incident @ (beams * shares)[:, None])
             surfaces = polar(reduced.users @ aims)
-    found = []
-    for surface, own in zip(surfaces, beams, strict=True):
-        rate, precoder = settled(reduced, unit_power(own), surface)
-        found.append((rate, Design(reduced, precoder, np.ascontiguousarray(surface))))
-    return [design for _, design in sorted(found, key=lambda pair: -pair[0])[:count]]
+    rated = []
+    for surface, aligned_beams in zip(surfaces, beams, strict=True):
+        rate, precoder = settled(reduced, unit_power(aligned_beams), surface)
+        rated.append((rate, Design(reduced, precoder, np.ascontiguousarray(surface))))
+    return [design for _, design in sorted(rated, key=lambda pair: -pair[0])[:count]]
 
 
 def settled(reduced: Reduced, precoder: Array, surface: Array) -> tuple[float, Array]:

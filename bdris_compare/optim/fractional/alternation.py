@@ -94,8 +94,8 @@ def alternate(
         factors = surface_factors(
             reduced.users, reduced.incident, reduced.direct, precoder, amplitudes, tau
         )
-        found = surface_step(SurfaceObjective(*factors), surface)
-        surface, failed = (surface, True) if found is None else (found, False)
+        stepped = surface_step(SurfaceObjective(*factors), surface)
+        surface, failed = (surface, True) if stepped is None else (stepped, False)
         if extrapolate:
             precoder, surface = extrapolate(reduced, precoder, surface)
         channel = cascade(reduced.users, surface, reduced.incident, reduced.direct)

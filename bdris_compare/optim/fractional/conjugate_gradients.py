@@ -75,12 +75,12 @@ def _take_over(
     matrix_array: Array, block: Array, residual: Array, left: Array, right: Array, seen: Array
 ) -> None:
     """Replace a group's block by the new one, and add leftᴴ·Δ·right to the residual."""
-    found, (rows, users) = complexes(matrix_array)[BLOCK], left.shape
+    new_block, (rows, users) = complexes(matrix_array)[BLOCK], left.shape
     for j in range(block.shape[1]):
         for k in range(users):
             seen[k, j] = 0.0
         for i in range(rows):
-            new = found[j, i // LANES, i % LANES]
+            new = new_block[j, i // LANES, i % LANES]
             for k in range(users):
                 seen[k, j] += left[i, k].conjugate() * (new - block[i, j])
             block[i, j] = new

@@ -85,18 +85,19 @@ def weighted_receivers(
 ) -> tuple[float, Array, Array]:
     """For users with several antennas: the sum-rate, and diag(U_k C_k) and diag(C_kᴴ) of WMMSE."""
     users, streams = len(weights), len(channel)
-    each, gains = streams // users, channel @ precoder
-    if each == 1:  # The same, compiled.
+    user_antennas, gains = streams // users, channel @ precoder
+    if user_antennas == 1:  # The same, compiled.
         rate, amplitudes, tau = auxiliaries(channel, precoder, weights)
         return rate, np.diag(tau), np.diag(amplitudes + 0j)
     gains[abs(gains) < 1e-50] = 0  # A stream that is being switched off fades into subnormals.
-    blocks = np.einsum("kikj->kij", gains.reshape(users, each, users, each))
-    wanted, rows = blocks.copy(), gains.reshape(users, each, streams)
+    blocks = np.einsum("kikj->kij", gains.reshape(users, user_antennas, users, user_antennas))
+    wanted, rows = blocks.copy(), gains.reshape(users, user_antennas, streams)
     blocks[...] = 0
-    whitened = np.linalg.solve(np.eye(each) + rows @ adjoint(rows), wanted)
-    roots = np.linalg.cholesky(np.eye(each) + adjoint(wanted) @ whitened)
+    whitened = np.linalg.solve(np.eye(user_antennas) + rows @ adjoint(rows), wanted)
+    roots = np.linalg.cholesky(np.eye(user_antennas) + adjoint(wanted) @ whitened)
     rate = 2 * weights @ np.log2(np.einsum("kii->ki", roots).real).sum(1)
-    both, scales = np.zeros((2, users, each, users, each), complex), np.sqrt(weights)[:, None, None]
+    both = np.zeros((2, users, user_antennas, users, user_antennas), complex)
+    scales = np.sqrt(weights)[:, None, None]
     np.einsum("skikj->skij", both)[...] = scales * np.array(
         [whitened @ adjoint(np.linalg.inv(roots)), adjoint(roots)]
     )

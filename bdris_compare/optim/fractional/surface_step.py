@@ -73,9 +73,9 @@ class AlternatingSolver(FractionalSolver):
             if not (isinstance(answer, tuple | list) and len(answer) == 2):
                 raise InputError("surface_step must return (phi_r, phi_t); a side may be None")
             blocks = surface_blocks(problem, Solution(np.zeros(0), *answer))
-            found = [merge_blocks(phi, problem.cells)[0] for phi in blocks]
-            better = step.value(*found) >= step.value(*np.split(surface[0], 2))
-            return np.concatenate(found)[None] if better else surface
+            proposed = [merge_blocks(phi, problem.cells)[0] for phi in blocks]
+            better = step.value(*proposed) >= step.value(*np.split(surface[0], 2))
+            return np.concatenate(proposed)[None] if better else surface
 
         return self.best_design(problem, rng, stacked_step).solution()
 

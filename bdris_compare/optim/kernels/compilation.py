@@ -121,8 +121,8 @@ def _verified_cache(folder: Path, function: Any) -> Iterator[None]:
 
     before = None
     with suppress(OSError):
-        if record.exists() and record.read_bytes() == (found := checksum()):
-            before = found
+        if record.exists() and record.read_bytes() == (digest := checksum()):
+            before = digest
         else:
             for path in folder.glob(f"{stem}.*nb[ic]"):
                 path.unlink()

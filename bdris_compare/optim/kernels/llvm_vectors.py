@@ -92,10 +92,10 @@ def _define(
     type_callable(function)(lambda context: typers[len(signatures[0])])
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        given = (
+        operands = (
             _parts(context, builder, *pair) for pair in zip(signature.args, arguments, strict=True)
         )
-        return _assembled(builder, signature.return_type, emit(builder, *given))
+        return _assembled(builder, signature.return_type, emit(builder, *operands))
 
     for signature in signatures:
         lower_builtin(function, *signature)(lower)
@@ -201,7 +201,7 @@ def _locate(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Parts,
     pairs = [(values[1], index_kind)]
     if isinstance(index_kind, types.BaseTuple):
         pairs = list(zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True))
-    indices = [context.cast(builder, value, own, types.intp) for value, own in pairs]
+    indices = [context.cast(builder, value, value_kind, types.intp) for value, value_kind in pairs]
     shape, offset = cgutils.unpack_tuple(builder, view.shape), intp(0)
     for axis, length in enumerate(shape):
         offset = builder.mul(offset, length)

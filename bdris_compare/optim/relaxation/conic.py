@@ -76,8 +76,9 @@ def _contraction_program(
 ) -> tuple[ContractionSet, Any]:
     """Kept, so that CVXPY compiles it once; for each thread, since solving changes it."""
     cp = import_cvxpy()
-    found = ContractionSet(shape, users)
-    return found, cp.Problem(cp.Minimize(cp.sum_squares(found.received)), found.constraints)
+    contractions = ContractionSet(shape, users)
+    cost = cp.Minimize(cp.sum_squares(contractions.received))
+    return contractions, cp.Problem(cost, contractions.constraints)
 
 
 class Contractions:
@@ -146,9 +147,9 @@ class Lifted:
         self.scs = Scs(self.program)
 
     def relax(self, objective: SurfaceObjective, anchor: Array | None) -> Relaxed | None:
-        if not (found := self.minimise(self.costs_of(objective, anchor), objective)):
+        if not (minimum := self.minimise(self.costs_of(objective, anchor), objective)):
             return None
-        return found[0], randomised(found[1], self.shape, self.samples, self.rng)
+        return minimum[0], randomised(minimum[1], self.shape, self.samples, self.rng)
 
     def costs_of(self, objective: SurfaceObjective, anchor: Array | None) -> list[Array]:
         """For each side, the matrix whose inner product with X is its cost."""

@@ -23,14 +23,16 @@ class HermitianScs(scs_conif.SCS):
         cones = scs_conif.dims_to_solver_dict(data["dims"])
         sizes = tuple(size // 2 for size in cones.pop("s"))
         fold = folding(len(data["b"]), sizes)
-        given = {"A": (fold @ data["A"]).tocsc(), "b": fold @ data["b"], "c": data["c"]}
-        given["P"] = data.get("P")
+        folded_data = {"A": (fold @ data["A"]).tocsc(), "b": fold @ data["b"], "c": data["c"]}
+        folded_data["P"] = data.get("P")
         if warm_start and (last := solver_cache.get(self.name())):
-            given |= {key: last[key] for key in "xys"}
-        found = scs.solve(given, cones | {"cs": list(sizes)}, verbose=verbose, **solver_opts)
-        if found["info"]["status_val"] == scs.SOLVED:
-            solver_cache[self.name()] = found
-        return found | {key: fold.T @ found[key] for key in "ys"}
+            folded_data |= {key: last[key] for key in "xys"}
+        solution = scs.solve(
+            folded_data, cones | {"cs": list(sizes)}, verbose=verbose, **solver_opts
+        )
+        if solution["info"]["status_val"] == scs.SOLVED:
+            solver_cache[self.name()] = solution
+        return solution | {key: fold.T @ solution[key] for key in "ys"}
 
 
 SOLVER = HermitianScs()

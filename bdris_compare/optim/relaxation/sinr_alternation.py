@@ -144,8 +144,8 @@ def power_control(problem: Problem, channel: Array, beams: Array) -> Served:
 
     def powers(targets: Array) -> Array:
         matrix = np.where(np.eye(len(ones)) > 0, gains / targets, -gains)
-        found = np.linalg.solve(matrix, ones)
-        return found if (found > 0).all() else np.inf * ones
+        needed = np.linalg.solve(matrix, ones)
+        return needed if (needed > 0).all() else np.inf * ones
 
     def targets_at(level: float) -> Array:
         return np.expm1(math.log(2) * level / problem.weights)
@@ -167,7 +167,7 @@ def power_control(problem: Problem, channel: Array, beams: Array) -> Served:
 def aligned_starts(problem: Problem, rng: np.random.Generator, count: int) -> list[Design]:
     """The best of random surfaces, each turned towards all users, the weak ones most."""
     reduced, shaped = random_surface(problem, rng)
-    found = []
+    designs = []
     for _ in range(max(count, TRIES)):
         surface = haar(rng, *shaped.shape)
         for turn in range(ALIGNMENTS + 1):
@@ -175,8 +175,8 @@ def aligned_starts(problem: Problem, rng: np.random.Generator, count: int) -> li
             served = power_control(problem, channel, mmse_beams(channel))
             if turn < ALIGNMENTS:
                 surface = polar(reduced.users @ adjoint(reduced.incident @ served.precoder))
-        found.append(Design(reduced, served.precoder, surface, (served.value,)))
-    return sorted(found, key=lambda design: -design.history[0])[:count]
+        designs.append(Design(reduced, served.precoder, surface, (served.value,)))
+    return sorted(designs, key=lambda design: -design.history[0])[:count]
 
 
 @dataclass
@@ -195,19 +195,19 @@ class SinrAlternation:
         served = self._precoder(reduced, surface, start.precoder)
         history[-1], last = served.value, surface
         while not (reason := stop.reason(history) if served.value else StopReason.CONVERGED):
-            found = self._surface(reduced, served)
-            if found is None:
+            stepped = self._surface(reduced, served)
+            if stepped is None:
                 reason = StopReason.STEP_FAILED
                 break
             # As for the sum-rate, it goes on in the direction of the last change while that pays.
             for length in (0, 1, 2, 4, 8):
-                farther = polar(found + length * (found - last)) if length else found
+                farther = polar(stepped + length * (stepped - last)) if length else stepped
                 if (
                     other := self._precoder(reduced, farther, served.precoder)
                 ).value <= served.value:
                     break
                 surface, served = farther, other
-            last = found
+            last = stepped
             history.append(served.value)
         return Design(reduced, served.precoder, surface, tuple(history), reason)
 
@@ -218,11 +218,13 @@ class SinrAlternation:
         floors, size = self.problem.min_sinr, np.linalg.norm(best.precoder)
         # Without floors, the targets are raised to what the last beams reach, and it is done again.
         for _ in range(2 if floors is None else 1):
-            if found := self.program.solve(
+            if solution := self.program.solve(
                 size * channel, best.targets if floors is None else floors
             ):
-                served = power_control(self.problem, channel, found[0])
-                best = max(served, best, key=lambda each: each.value)._replace(prices=found[1])
+                served = power_control(self.problem, channel, solution[0])
+                best = max(served, best, key=lambda candidate: candidate.value)._replace(
+                    prices=solution[1]
+                )
         return best
 
     def _surface(self, reduced: Reduced, served: Served) -> Array | None:

@@ -72,11 +72,11 @@ class RelaxedStep:
     anchored: bool = False
 
     def __call__(self, objective: SurfaceObjective, surface: Array) -> Array | None:
-        found = self.form.relax(objective, surface if self.anchored else None)
-        if found is None:
+        relaxed = self.form.relax(objective, surface if self.anchored else None)
+        if relaxed is None:
             self.failures += 1
             return None
-        bound, candidates = found[0], np.concatenate([surface[None], found[1]])
+        bound, candidates = relaxed[0], np.concatenate([surface[None], relaxed[1]])
         left, right, offset = objective
         residuals = candidates.reshape(len(candidates), -1) @ linear_map(left, right).T
         costs = np.sum(abs(residuals + offset.ravel()) ** 2, axis=1)

@@ -47,8 +47,9 @@ def nearest_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
 def repaired(problem: Problem, solution: Solution, tolerance: float) -> Solution:
     """With W scaled down to the budget and, if the surface is infeasible, the nearest one."""
     if not problem.system.is_the_papers:
-        given = checked_values(sets := sets_of(problem), solution)
-        return replace(solution, variables=mapped(lambda own, v: own.nearest(v), sets, given))
+        variables = checked_values(sets := sets_of(problem), solution)
+        nearest = mapped(lambda variable_set, value: variable_set.nearest(value), sets, variables)
+        return replace(solution, variables=nearest)
     precoder = checked_precoder(problem, solution)
     if problem.objective.keeps_to_budget:
         excess = np.linalg.norm(precoder) / np.sqrt(problem.power)

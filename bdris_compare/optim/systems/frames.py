@@ -25,10 +25,10 @@ class Frames:
         self.variables, self.arguments = variables, []
         for part in self.parts:
             count, _rows, width = part.set.frame
-            own = variables.part(part.rows.start - self.first, *part.set.frame, 2)
+            frame_variables = variables.part(part.rows.start - self.first, *part.set.frame, 2)
             # Inside an Interval the gradient vanishes, and says nothing about the curvature.
             least = (1.5 if part.set.is_interval else 0.01) / count
-            self.arguments.append((*own, packs(width, width, 2), self.value, least))
+            self.arguments.append((*frame_variables, packs(width, width, 2), self.value, least))
 
     def forward(self) -> None:
         for arguments in self.arguments:
@@ -42,8 +42,8 @@ class Frames:
         """An Interval starts near its middle."""
         rows = complex_normal(rng, count, self.size // 2).view(float)
         for part in (part for part in self.parts if part.set.is_interval):
-            own = rows[:, part.rows.start - self.first : part.rows.stop - self.first]
-            own[:, ::2], own[:, 1::2] = 0.2 * own[:, ::2], 1
+            entries = rows[:, part.rows.start - self.first : part.rows.stop - self.first]
+            entries[:, ::2], entries[:, 1::2] = 0.2 * entries[:, ::2], 1
         return rows
 
 

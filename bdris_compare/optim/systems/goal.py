@@ -76,26 +76,28 @@ class SystemGoal(Goal):
     def _score(self) -> None:
         if self.has_multipliers and self.multipliers is None:
             self.multipliers = Multipliers.stacked(([*self.states] * LANES)[:LANES])
-        own, rest = self.variables, self.surface.variables
+        precoding, rest = self.variables, self.surface.variables
         gradient, merit = self.gradients.ascent(
             self._points(), self.multipliers, np.flatnonzero(self.done == 0)
         )
-        own.gradient[:], rest.gradient[:] = gradient[: self.size], gradient[self.size :]
+        precoding.gradient[:], rest.gradient[:] = gradient[: self.size], gradient[self.size :]
         rest.gradient[self.frozen] = 0
         self.value[:] = merit + 0 * gradient.sum(axis=0)  # NaN if either is.
         self.value[len(self.states) :] = np.nan
         self.powers.value[0] = 1 if self.has_multipliers else abs(merit)
         self.powers.backward()
         # A size far below its limit changes fast with z.
-        sizes = own.values[: self.powers.first]
-        own.scales[: self.powers.first] = 1 / (self.powers.value[0] * (1 + 30 * sizes**2) + 1e-300)
+        sizes = precoding.values[: self.powers.first]
+        precoding.scales[: self.powers.first] = 1 / (
+            self.powers.value[0] * (1 + 30 * sizes**2) + 1e-300
+        )
 
     def survey(self, count: int) -> tuple[Array, Array]:
         points, rng = self._points(), np.random.default_rng(0)
         entries = self.gradients.entries(points)
         # Inwards, so that an Interval stays between its ends. The second nudge is uneven.
         nudges: list[Any] = [NUDGE, 2 * NUDGE * rng.random((len(points), 1)) ** 2]
-        changes = [abs(self.gradients.entries(points * (1 - each)) - entries) for each in nudges]
+        changes = [abs(self.gradients.entries(points * (1 - nudge)) - entries) for nudge in nudges]
         leverage = np.fmax(*changes) / NUDGE
         leverage[: self.values] *= VALUE_SHARE
         sloped = leverage[: self.values, :count] > 0
@@ -134,8 +136,8 @@ class SystemGoal(Goal):
         if not columns:
             return np.zeros((0, self.size))
         powers = np.zeros(self.problem.precoder_shape[1])
-        for each, own in zip(beams, columns, strict=True):
-            powers[own] += np.sum(abs(each) ** 2, axis=0)
+        for set_beams, streams in zip(beams, columns, strict=True):
+            powers[streams] += np.sum(abs(set_beams) ** 2, axis=0)
         masks = neighbouring_sets(np.sqrt(powers), count, rng)
         rows = np.tile(variables, (len(masks), 1))
         sizes = rows[:, : self.powers.first]

@@ -46,10 +46,14 @@ class Differences:
     def entries(self, points: Array) -> Array:
         return np.array([self.at(point) for point in points.T]).T
 
-    def ascent(self, points: Array, given: Multipliers | None, lanes: Array) -> tuple[Array, Array]:
+    def ascent(
+        self, points: Array, multipliers: Multipliers | None, lanes: Array
+    ) -> tuple[Array, Array]:
         """Return the gradient and the merit in these lanes. Without multipliers it is the value."""
         entries, gradient = self.entries(points), np.zeros_like(points)
-        merit, slopes = augmented(given, entries) if given else (entries[0], np.ones_like(entries))
+        merit, slopes = (
+            augmented(multipliers, entries) if multipliers else (entries[0], np.ones_like(entries))
+        )
         for lane in lanes:
             point = points[:, lane]
             # Inwards, so that an Interval stays between its ends.
@@ -107,20 +111,22 @@ class Compiled(Differences):
 
     def weighted_gradient(self, points: Array, weights: Array) -> Array:
         """Return JAX's gradient of a weighted sum of the entries."""
-        given = np.ones_like(self.given)
-        given[: len(points)] = points
-        if len(given) == len(points):
-            return self.replay(given)[0] * weights
-        given[len(points) :][: self.count], given[-1] = weights, 0
-        return self.replay(given)[0]
+        inputs = np.ones_like(self.given)
+        inputs[: len(points)] = points
+        if len(inputs) == len(points):
+            return self.replay(inputs)[0] * weights
+        inputs[len(points) :][: self.count], inputs[-1] = weights, 0
+        return self.replay(inputs)[0]
 
-    def ascent(self, points: Array, given: Multipliers | None, lanes: Array) -> tuple[Array, Array]:
+    def ascent(
+        self, points: Array, multipliers: Multipliers | None, lanes: Array
+    ) -> tuple[Array, Array]:
         if not self.has_derivatives:
-            return super().ascent(points, given, lanes)
+            return super().ascent(points, multipliers, lanes)
         self.given[: len(points)] = points
-        if given and given is not self.multipliers:
-            self.multipliers = given
-            self.given[len(points) :] = np.vstack(list(vars(given).values()))
+        if multipliers and multipliers is not self.multipliers:
+            self.multipliers = multipliers
+            self.given[len(points) :] = np.vstack(list(vars(multipliers).values()))
         gradient, merit, _ = self.replay(self.given)
         if np.isfinite(gradient.sum()):
             return gradient, merit
@@ -128,7 +134,7 @@ class Compiled(Differences):
         lacking = lanes[(np.isfinite(merit) & ~np.isfinite(gradient.sum(axis=0)))[lanes]]
         if len(lacking):
             gradient = gradient.copy()
-            gradient[:, lacking] = super().ascent(points, given, lacking)[0][:, lacking]
+            gradient[:, lacking] = super().ascent(points, multipliers, lacking)[0][:, lacking]
         return gradient, merit
 
     def _weigh(self, jnp: Any, entries: Any, numbers: Any) -> tuple[Any, Any]:
@@ -172,7 +178,7 @@ def traced_entries(problem: Problem, layout: Layout, point: Traced) -> Result:
         raise Untraceable(lines[-1] if lines else "") from error
 
 
-def _stacked(found: Any) -> Any:
-    if isinstance(found, list | tuple):
-        return np.stack([_stacked(each) for each in found]) if found else np.zeros(0)
-    return found
+def _stacked(output: Any) -> Any:
+    if isinstance(output, list | tuple):
+        return np.stack([_stacked(entry) for entry in output]) if output else np.zeros(0)
+    return output

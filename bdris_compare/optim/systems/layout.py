@@ -39,8 +39,8 @@ class Part:
         return self.set.value_of(pairs[..., 0] + 1j * pairs[..., 1], z)
 
 
-def free(own: Set) -> Part:
-    return Part(own, None, own.has_size)
+def free(variable_set: Set) -> Part:
+    return Part(variable_set, None, variable_set.has_size)
 
 
 class Layout:
@@ -101,6 +101,6 @@ class Layout:
 def entries_of(problem: Problem, values: Values, ask: Callable[..., Any] = answer) -> list[Any]:
     """The objective's values, signed so that more is better; the margins; and the SINR floors."""
     link: Link = link_of(problem, values)
-    own = direction(problem.objective) * np.ravel(by_slot(problem, "value", link, ask))
+    signed_values = direction(problem.objective) * np.ravel(by_slot(problem, "value", link, ask))
     floors = np.zeros(0) if problem.min_sinr is None else np.log(floor_ratios(problem, link))
-    return [own, margins_of(problem, link, ask), floors]
+    return [signed_values, margins_of(problem, link, ask), floors]

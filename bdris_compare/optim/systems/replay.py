@@ -61,18 +61,22 @@ class Replay:
         with on_the_cpu():
             self.constants = import_jax().device_put(constants)
 
-    def __call__(self, given: Array) -> tuple[Array, Array, Array]:
+    def __call__(self, inputs: Array) -> tuple[Array, Array, Array]:
         """From the variables above the extra numbers: the gradient, the merit and the entries."""
         with import_jax().enable_x64(True):
-            found = np.asarray(self.program(given, self.constants))
+            outputs = np.asarray(self.program(inputs, self.constants))
         if count := len(self.tape.branches):
-            for (_, answer, line), lanes in zip(self.tape.branches, found[-count:], strict=True):
-                if (lanes != answer)[np.isfinite(found[self.size])].any():
+            for (_, answer, line), lanes in zip(self.tape.branches, outputs[-count:], strict=True):
+                if (lanes != answer)[np.isfinite(outputs[self.size])].any():
                     raise Untraceable(line)
-        return found[: self.size], found[self.size], found[self.size + 1 : len(found) - count]
+        return (
+            outputs[: self.size],
+            outputs[self.size],
+            outputs[self.size + 1 : len(outputs) - count],
+        )
 
 
-def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed: Any) -> Any:
+def _lane(tape: Tape, entries: Result, size: int, weigh: Any, inputs: Any, packed: Any) -> Any:
     jax = import_jax()
     constants, large, place = [], iter(packed[1:]), 1
     for like in tape.constants:
@@ -100,13 +104,13 @@ def _lane(tape: Tape, entries: Result, size: int, weigh: Any, given: Any, packed
                 results.append(_in_jax(step.function, arguments, keywords))
             except Exception:
                 raise Untraceable(step.line) from None
-        answers = [(results[each.step] != 0).ravel() for each, _, _ in tape.branches]
+        answers = [(results[condition.step] != 0).ravel() for condition, _, _ in tape.branches]
         return results[entries.step], answers
 
     try:
-        found, pull_back, answers = jax.vjp(played, given[:size], has_aux=True)
-        merit, slopes = weigh(jax.numpy, found, given[size:])
-        return jax.numpy.concatenate([pull_back(slopes)[0], merit[None], found, *answers])
+        values, pull_back, answers = jax.vjp(played, inputs[:size], has_aux=True)
+        merit, slopes = weigh(jax.numpy, values, inputs[size:])
+        return jax.numpy.concatenate([pull_back(slopes)[0], merit[None], values, *answers])
     except Exception:  # A function without a derivative.
         raise Untraceable("") from None
 
@@ -155,9 +159,8 @@ def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
     home = getattr(function, "__module__", None) or ""
     family = next((part for part in home.split(".") if part in ("linalg", "fft", "special")), "")
     homes = (jnp, jax.scipy) if home.startswith("numpy") else (jax.scipy, jnp)
-    places = [getattr(each, family, None) if family else each for each in homes] + [
-        jax.scipy.special
-    ]
+    places = [getattr(module, family, None) if family else module for module in homes]
+    places.append(jax.scipy.special)
     if isinstance(getattr(function, "__self__", None), np.ufunc):
         places = [getattr(jnp, function.__self__.__name__)]
     like = next(getattr(place, name) for place in places if hasattr(place, name))
@@ -178,5 +181,5 @@ def _is_small(left: Any, right: Any) -> bool:
 def _index(index: Any) -> Any:
     if not isinstance(index, list):
         return index
-    is_traced = any(isinstance(each, import_jax().Array) for each in index)
+    is_traced = any(isinstance(entry, import_jax().Array) for entry in index)
     return import_jax().numpy.asarray(index) if is_traced else np.array(index)

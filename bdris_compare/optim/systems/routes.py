@@ -76,17 +76,21 @@ def with_best_precoder(
     else:
         values = checked_values(sets, surface)
 
-    def part(own: Set, value: object) -> Part:
-        return free(own) if own.is_power else Part(own, lambda _: value, False)
+    def part(variable_set: Set, value: object) -> Part:
+        return (
+            free(variable_set)
+            if variable_set.is_power
+            else Part(variable_set, lambda _: value, False)
+        )
 
     rng, parts = np.random.default_rng(0), mapped(part, sets, values)
-    found = SystemSearch(problem, rng, None, tolerance, max_iterations, parts).solution()
-    told = {
-        "history": found.history,
-        "stop_reason": found.stop_reason,
-        "diagnostics": found.diagnostics,
+    best = SystemSearch(problem, rng, None, tolerance, max_iterations, parts).solution()
+    convergence_info = {
+        "history": best.history,
+        "stop_reason": best.stop_reason,
+        "diagnostics": best.diagnostics,
     }
-    return replace(surface, precoder=found.precoder, variables=found.variables, **told)  # type: ignore[arg-type]
+    return replace(surface, precoder=best.precoder, variables=best.variables, **convergence_info)  # type: ignore[arg-type]
 
 
 def with_precoder(problem: Problem, surface: Solution, kind: str, *limits: Any) -> Solution:
@@ -107,7 +111,11 @@ def why_not_linear(problem: Problem, kind: str) -> str | None:
 def with_uniform_surfaces(problem: Problem, amplitude: float, rng: np.random.Generator) -> Solution:
     """A system's best design with each Surface and Sides held at that times I."""
 
-    def part(own: Any) -> Part:
-        return Part(own, lambda _: own.uniform(amplitude), False) if own.is_surface else free(own)
+    def part(variable_set: Any) -> Part:
+        return (
+            Part(variable_set, lambda _: variable_set.uniform(amplitude), False)
+            if variable_set.is_surface
+            else free(variable_set)
+        )
 
     return SystemSearch(problem, rng, parts=mapped(part, sets_of(problem))).solution()

@@ -73,11 +73,11 @@ class SystemSearch:
             if not compiled.has_derivatives:
                 diagnostics = {WRONG_DERIVATIVE + self._first_line(): 1}
         design = self.layout.design(best.point)
-        told = Optimum(goal, best).account()
-        told["diagnostics"] = diagnostics
+        details = Optimum(goal, best).account()
+        details["diagnostics"] = diagnostics
         if self.problem.system.is_the_papers:
-            return Solution(design["precoder"], *design["surface"], **told)
-        return Solution(variables=design, **told)
+            return Solution(design["precoder"], *design["surface"], **details)
+        return Solution(variables=design, **details)
 
     def _best(self, goal: SystemGoal, rivals: list[Start]) -> Start:
         """Return the best end of a search from random starts and from the `rivals`."""
@@ -155,7 +155,7 @@ class SystemSearch:
         binary = [part.rows for part in self.layout.others if part.set.is_binary]
         if not binary:
             return best
-        rows = np.concatenate([np.arange(own.start, own.stop, 2) for own in binary])
+        rows = np.concatenate([np.arange(span.start, span.stop, 2) for span in binary])
         relaxed, open_rows = best.point[rows], rows
         while len(open_rows):
             order = open_rows[np.argsort(-abs(best.point[open_rows]))]
@@ -177,14 +177,20 @@ class SystemSearch:
 def at_random(problem: Problem, rng: np.random.Generator) -> Any:
     """Parts that hold all but the Power sets at random. Gains may shrink to meet the margins."""
 
-    def part_of(own: Set) -> Part:
-        if own.is_power:
-            return free(own)
-        frame: Array = polar(complex_normal(rng, *own.frame))
-        if own.is_interval:
-            frame = np.sign(frame.real) if own.is_binary else rng.uniform(-1, 1, own.frame)
+    def part_of(variable_set: Set) -> Part:
+        if variable_set.is_power:
+            return free(variable_set)
+        frame: Array = polar(complex_normal(rng, *variable_set.frame))
+        if variable_set.is_interval:
+            frame = (
+                np.sign(frame.real)
+                if variable_set.is_binary
+                else rng.uniform(-1, 1, variable_set.frame)
+            )
         return Part(
-            own, lambda z: own.value_of(frame, z), own.has_size and has_margins(problem.system)
+            variable_set,
+            lambda z: variable_set.value_of(frame, z),
+            variable_set.has_size and has_margins(problem.system),
         )
 
     return mapped(part_of, sets_of(problem))

@@ -96,12 +96,12 @@ def standing_in(*plugins: object) -> Iterator[None]:
 
 
 def _name_spaces(things: list[Any]) -> list[dict[str, Any]]:
-    found: dict[int, dict[str, Any]] = {}
+    spaces: dict[int, dict[str, Any]] = {}
     while things:
         space = thing.__globals__ if inspect.isfunction(thing := things.pop()) else {}
         file, package = space.get("__file__") or "", space.get("__name__", "").split(".")[0]
-        is_library = package in sys.stdlib_module_names or (found and "site-packages" in file)
-        if space and id(space) not in found and is_users(file) and not is_library:
-            found[id(space)] = space
+        is_library = package in sys.stdlib_module_names or (spaces and "site-packages" in file)
+        if space and id(space) not in spaces and is_users(file) and not is_library:
+            spaces[id(space)] = space
             things[:0] = space.values()
-    return list(found.values())
+    return list(spaces.values())

@@ -97,11 +97,13 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         target = keywords.pop("out", [None])[0]
-        found = call(ufunc if method == "__call__" else getattr(ufunc, method), *inputs, **keywords)
+        output = call(
+            ufunc if method == "__call__" else getattr(ufunc, method), *inputs, **keywords
+        )
         if isinstance(target, Traced) and isinstance(target.value, np.ndarray):
-            target._become(found)
+            target._become(output)
             return target
-        return found
+        return output
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
         return call(function, *arguments, **keywords)
@@ -179,8 +181,8 @@ def block_diagonal(blocks: Any) -> Any:
     return merge_blocks(blocks, len(blocks) * blocks.shape[1])[0]
 
 
-def _sizes(given: tuple[Any, ...]) -> Any:
-    return given[0] if len(given) == 1 else given or None
+def _sizes(arguments: tuple[Any, ...]) -> Any:
+    return arguments[0] if len(arguments) == 1 else arguments or None
 
 
 INDEXING = operator.getitem, assigned
@@ -192,7 +194,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     "astype": lambda a, dtype, **_: call(np.array, a, np.dtype(dtype)),
     "item": lambda a: call(np.reshape, a, ())[()],
     "fill": lambda a, number: a.__setitem__(..., number),
-    "tolist": lambda a: [each.tolist() for each in a] if a.tape and a.ndim else a.item(),
+    "tolist": lambda a: [row.tolist() for row in a] if a.tape and a.ndim else a.item(),
 }
 
 
@@ -210,15 +212,15 @@ def call(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
         return plain(item)
 
     values, named = nested(value_of, (arguments, keywords))
-    found = function(*values, **named)
+    output = function(*values, **named)
     if not tapes or function in (np.shape, np.ndim, np.size, np.iscomplexobj, np.isrealobj):
-        return nested(lambda item: Traced(item) if type(item) is np.ndarray else item, found)
-    if found is None:  # It has changed an array in place.
+        return nested(lambda item: Traced(item) if type(item) is np.ndarray else item, output)
+    if output is None:  # It has changed an array in place.
         raise Untraceable(calling_line())
-    whole = Traced(found, tapes[0], tapes[0].record(function, arguments, keywords))
-    if isinstance(found, list | tuple):
-        parts = [call(operator.getitem, whole, index) for index in range(len(found))]
-        return getattr(type(found), "_make", type(found))(parts)
+    whole = Traced(output, tapes[0], tapes[0].record(function, arguments, keywords))
+    if isinstance(output, list | tuple):
+        parts = [call(operator.getitem, whole, index) for index in range(len(output))]
+        return getattr(type(output), "_make", type(output))(parts)
     whole.blocks = None if keywords else _blocks_after(function, *arguments)
     return whole
 
@@ -268,7 +270,7 @@ def nested(function: Callable[[Any], Any], item: Any) -> Any:
     if type(item) is dict:
         return {key: nested(function, value) for key, value in item.items()}
     if type(item) in (list, tuple):
-        return type(item)(nested(function, each) for each in item)
+        return type(item)(nested(function, entry) for entry in item)
     return function(item)
 
 
