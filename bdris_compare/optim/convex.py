@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,8 @@ from ..processes import FAMILY, import_without
 
 if TYPE_CHECKING:
     from cvxpy import Problem
+
+Candidate = TypeVar("Candidate")
 
 SCALE = "scale the program's data to about 1 (`unit_scale = True` does so for power and noise)"
 GO_ON = f"allow more iterations or time, or {SCALE}"
@@ -37,7 +40,7 @@ class NotSolved(InputError):
     """A convex program has no solution to give."""
 
 
-def import_cvxpy() -> Any:
+def import_cvxpy() -> ModuleType:
     """CVXPY loads JAX, for seconds, only to look for the solver MPAX. A worker is spared that."""
     if "cvxpy" not in sys.modules and FAMILY in os.environ and not find_spec("mpax"):
         import_without("cvxpy", "jax")
@@ -166,11 +169,11 @@ def _settings_named_in(message: str, settings: Mapping[str, object]) -> list[str
 
 def gaussian_randomization(
     covariance: ArrayLike,
-    project: Callable[[Array], Any],
-    value: Callable[[Any], float],
+    project: Callable[[Array], Candidate],
+    value: Callable[[Candidate], float],
     rng: np.random.Generator,
     samples: int = 200,
-) -> Any:
+) -> Candidate:
     """The `project(x)` with the highest `value`, of draws x ~ CN(0, covariance).
 
     The leading eigenvector, times the root of its eigenvalue, is tried too.

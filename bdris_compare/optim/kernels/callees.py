@@ -4,13 +4,13 @@ Numba would optimise it and make machine code of it, and do both again for each 
 it in. Here it stays LLVM code until the outermost kernel, which about halves a first run's wait.
 """
 
-from typing import Any
+from types import FunctionType
 
 from numba.core import compiler
 
 
 class CalleeCompiler(compiler.Compiler):
-    def compile_extra(self, function: Any) -> Any:
+    def compile_extra(self, function: FunctionType) -> compiler.CompileResult:
         context = self.state.targetctx
         library = self.state.library = context.codegen().create_library(function.__qualname__)
         library._optimize_final_module = lambda: None

@@ -8,9 +8,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ...model.errors import Fatal
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+    from numba.core.typing import Signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,7 +41,7 @@ def inlined(function: Function) -> Function:
 
 
 class _Kernel:
-    def __init__(self, function: Any, inline: bool) -> None:
+    def __init__(self, function: Function, inline: bool) -> None:
         self.function, self.inline = function, inline
         functools.update_wrapper(self, function)
 
@@ -45,7 +49,7 @@ class _Kernel:
         return self.dispatcher(*arguments)
 
     @functools.cached_property
-    def dispatcher(self) -> Any:
+    def dispatcher(self) -> "Dispatcher":
         """For calls from Python. It is cached, with all that it calls."""
         try:
             dispatcher = self._jit(cache=True)
@@ -55,13 +59,13 @@ class _Kernel:
         return dispatcher
 
     @functools.cached_property
-    def callee(self) -> Any:
+    def callee(self) -> "Dispatcher":
         """For calls from other kernels."""
         from .callees import CalleeCompiler
 
         return self._jit(no_cpython_wrapper=True, pipeline_class=CalleeCompiler)
 
-    def _jit(self, **options: Any) -> Any:
+    def _jit(self, **options: bool | str | type) -> Any:
         import numba
 
         if numba.config.DISABLE_JIT:
@@ -83,16 +87,18 @@ class _Kernel:
         return numba.njit(function, **options)
 
 
-def _compile_once(dispatcher: Any, compile: Callable[[Any], Any], signature: Any) -> Any:
+def _compile_once(
+    dispatcher: "Dispatcher", compile: Callable[["Signature"], Function], signature: "Signature"
+) -> Function:
     """One process at a time, so that the next one finds the kernel in the cache."""
     import filelock
     from numba.core import compiler_lock, event
 
     class Announcer(event.Listener):
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: event.Event) -> None:
             compilations.announce()
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: event.Event) -> None:
             pass
 
     compilations.count += 1
@@ -101,7 +107,7 @@ def _compile_once(dispatcher: Any, compile: Callable[[Any], Any], signature: Any
         dispatcher.targetctx.refresh()  # Numba's slow start, for which no other process must wait.
         if folder := dispatcher.stats.cache_path:
             with suppress(OSError, NotImplementedError):  # Without a lock, it is only done twice.
-                name = f"{dispatcher.__module__}.{dispatcher.__name__}.lock"
+                name = f"{dispatcher.__module__}.{dispatcher.py_func.__name__}.lock"
                 stack.enter_context(filelock.FileLock(Path(folder, name), 120))
             stack.enter_context(_verified_cache(Path(folder), dispatcher.py_func))
         stack.enter_context(event.install_listener("numba:compile", Announcer()))
@@ -109,7 +115,7 @@ def _compile_once(dispatcher: Any, compile: Callable[[Any], Any], signature: Any
 
 
 @contextmanager
-def _verified_cache(folder: Path, function: Any) -> Iterator[None]:
+def _verified_cache(folder: Path, function: Function) -> Iterator[None]:
     """Drop a kernel's cached files unless they are as they were written. Numba would run them."""
     stem = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
     stem += f"-{function.__code__.co_firstlineno}.py{sys.version_info[0]}{sys.version_info[1]}"
@@ -132,12 +138,12 @@ def _verified_cache(folder: Path, function: Any) -> Iterator[None]:
             record.write_bytes(after)
 
 
-def _ingredients(function: Any) -> str:
+def _ingredients(function: Function) -> str:
     """A digest of this machinery, and of the constants and kernels that a kernel uses."""
     parts = [_machinery(), Path(function.__code__.co_filename).read_bytes()]
     for name in function.__code__.co_names:
         used = function.__globals__.get(name)
-        if hasattr(used, "py_func"):  # Its name ends in its own digest.
+        if used is not None and hasattr(used, "py_func"):  # Its name ends in its own digest.
             parts.append(used.py_func.__qualname__.encode())
         elif isinstance(used, int | float | complex):
             parts.append(repr(used).encode())

@@ -5,12 +5,14 @@ vectors need no fast-math, so a lane's digits depend on nothing but its own numb
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import (
     lower_builtin,
     make_attribute_wrapper,
@@ -19,11 +21,12 @@ from numba.extending import (
     type_callable,
 )
 
+from ...model.arrays import Array
 from . import lanes
 
 VECTOR = ir.VectorType(ir.DoubleType(), lanes.LANES)
 
-Parts = list[Any]
+Parts = list[ir.Value]
 """A pack's vectors: one if it is real, two if it is complex."""
 
 
@@ -38,7 +41,7 @@ REAL, COMPLEX = PackType(1), PackType(2)
 
 @register_model(PackType)
 class PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: PackType) -> None:
+    def __init__(self, manager: DataModelManager, kind: PackType) -> None:
         super().__init__(manager, kind, ir.ArrayType(VECTOR, kind.parts))
 
 
@@ -50,7 +53,7 @@ class ViewType(types.Type):
 
 @register_model(ViewType)
 class ViewModel(models.StructModel):
-    def __init__(self, manager: Any, kind: ViewType) -> None:
+    def __init__(self, manager: DataModelManager, kind: ViewType) -> None:
         data, shape = types.CPointer(types.float64), types.UniTuple(types.intp, kind.ndim)
         super().__init__(manager, kind, [("data", data), ("shape", shape)])
 
@@ -58,7 +61,9 @@ class ViewModel(models.StructModel):
 make_attribute_wrapper(ViewType, "shape", "shape")
 
 
-def _parts(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _parts(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value
+) -> Parts | ir.Value:
     """An argument as its vectors, a number being spread; an index stays as it is."""
     if isinstance(kind, PackType):
         return [builder.extract_value(value, index) for index in range(kind.parts)]
@@ -70,7 +75,7 @@ def _parts(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return [builder.shuffle_vector(single, single, zeros) for single in singles]
 
 
-def _assembled(builder: Any, kind: Any, parts: Parts) -> Any:
+def _assembled(builder: ir.IRBuilder, kind: types.Type, parts: Parts) -> ir.Value:
     """A pack from its vectors, or a plain number from its parts."""
     if isinstance(kind, types.Complex):
         return cgutils.pack_struct(builder, parts)
@@ -78,10 +83,10 @@ def _assembled(builder: Any, kind: Any, parts: Parts) -> Any:
 
 
 def _define(
-    function: Any,
-    result: Callable[..., Any],
-    emit: Callable[..., Any],
-    *signatures: tuple[Any, ...],
+    function: Callable[..., lanes.Pack],
+    result: Callable[..., types.Type | None],
+    emit: Callable[..., Parts],
+    *signatures: tuple[type[types.Type], ...],
 ) -> None:
     """`result` gives the type from those of the arguments, and `emit` the result's vectors."""
     typers = {
@@ -91,7 +96,12 @@ def _define(
     }
     type_callable(function)(lambda context: typers[len(signatures[0])])
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         operands = (
             _parts(context, builder, *pair) for pair in zip(signature.args, arguments, strict=True)
         )
@@ -101,7 +111,7 @@ def _define(
         lower_builtin(function, *signature)(lower)
 
 
-def _call(builder: Any, name: str, *vectors: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, *vectors: ir.Value) -> ir.Value:
     kind = ir.FunctionType(VECTOR, [VECTOR] * len(vectors))
     function = cgutils.get_or_insert_function(
         builder.module, kind, f"llvm.{name}.v{lanes.LANES}f64"
@@ -109,41 +119,41 @@ def _call(builder: Any, name: str, *vectors: Any) -> Any:
     return builder.call(function, vectors)
 
 
-def _add(builder: Any, a: Parts, b: Parts) -> Parts:
+def _add(builder: ir.IRBuilder, a: Parts, b: Parts) -> Parts:
     return [*map(builder.fadd, a, b), *a[len(b) :], *b[len(a) :]]
 
 
-def _subtract(builder: Any, a: Parts, b: Parts) -> Parts:
+def _subtract(builder: ir.IRBuilder, a: Parts, b: Parts) -> Parts:
     return [*map(builder.fsub, a, b), *a[len(b) :], *map(builder.fneg, b[len(a) :])]
 
 
-def _multiply(builder: Any, a: Parts, b: Parts) -> Parts:
+def _multiply(builder: ir.IRBuilder, a: Parts, b: Parts) -> Parts:
     if len(a) == 1 or len(b) == 1:
         return [builder.fmul(x, y) for x in a for y in b]
     crossed = builder.fneg(builder.fmul(a[1], b[1])), builder.fmul(a[1], b[0])
     return [_call(builder, "fmuladd", a[0], y, z) for y, z in zip(b, crossed, strict=True)]
 
 
-def _conj(builder: Any, a: Parts) -> Parts:
+def _conj(builder: ir.IRBuilder, a: Parts) -> Parts:
     return [a[0], builder.fneg(a[1])]
 
 
-def _dot(builder: Any, a: Parts, b: Parts) -> Parts:
+def _dot(builder: ir.IRBuilder, a: Parts, b: Parts) -> Parts:
     return [_call(builder, "fmuladd", a[0], b[0], builder.fmul(a[1], b[1]))]
 
 
-def _divide(builder: Any, a: Parts, b: Parts) -> Parts:
+def _divide(builder: ir.IRBuilder, a: Parts, b: Parts) -> Parts:
     if len(b) == 2:
         a, b = _multiply(builder, a, _conj(builder, b)), _dot(builder, b, b)
     return [builder.fdiv(part, b[0]) for part in a]
 
 
-def _choose(builder: Any, flags: Parts, a: Parts, b: Parts) -> Parts:
+def _choose(builder: ir.IRBuilder, flags: Parts, a: Parts, b: Parts) -> Parts:
     chosen = builder.fcmp_ordered("!=", flags[0], VECTOR(None))
     return [builder.select(chosen, x, y) for x, y in zip(a, b, strict=True)]
 
 
-def _total(builder: Any, pack: Parts) -> Parts:
+def _total(builder: ir.IRBuilder, pack: Parts) -> Parts:
     """By halves, in a fixed order."""
     width, whole = lanes.LANES, ir.IntType(32)
     while width := width // 2:
@@ -154,7 +164,7 @@ def _total(builder: Any, pack: Parts) -> Parts:
     return [builder.extract_element(part, whole(0)) for part in pack]
 
 
-def _mixed(a: Any, b: Any) -> PackType | None:
+def _mixed(a: types.Type, b: types.Type) -> PackType | None:
     """The type of arithmetic in which a pack takes part."""
     kinds = [{types.float64: REAL, types.complex128: COMPLEX}.get(kind, kind) for kind in (a, b)]
     if {a, b} & {REAL, COMPLEX} and set(kinds) <= {REAL, COMPLEX}:
@@ -162,22 +172,33 @@ def _mixed(a: Any, b: Any) -> PackType | None:
     return None
 
 
-def _number(pack: PackType) -> Any:
+def _number(pack: PackType) -> types.Number:
     return types.float64 if pack == REAL else types.complex128
 
 
-def _view(context: Any, builder: Any, kind: ViewType, data: Any, shape: list[Any]) -> Any:
+def _view(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kind: ViewType,
+    data: ir.Value,
+    shape: list[ir.Value],
+) -> ir.Value:
     view = cgutils.create_struct_proxy(kind)(context, builder)
     view.data, view.shape = data, cgutils.pack_array(builder, shape)
     return view._getvalue()
 
 
-def _define_view(function: Any, pack: PackType) -> None:
-    def typer(array: Any) -> ViewType | None:
+def _define_view(function: Callable[[Array], lanes.View], pack: PackType) -> None:
+    def typer(array: types.Array) -> ViewType | None:
         plain = (array.layout, array.dtype) == ("C", types.float64)
         return ViewType(pack, array.ndim - pack.parts) if plain else None
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         array = context.make_array(signature.args[0])(context, builder, arguments[0])
         shape = cgutils.unpack_tuple(builder, array.shape)[: signature.return_type.ndim]
         return _view(context, builder, signature.return_type, array.data, shape)
@@ -186,7 +207,7 @@ def _define_view(function: Any, pack: PackType) -> None:
     lower_builtin(function, types.Array)(lower)
 
 
-def _element(view: Any, index: Any) -> Any:
+def _element(view: types.Type, index: types.Type) -> types.Type | None:
     """The type of view[index]: a smaller view, a pack, or with one more index a plain number."""
     if not isinstance(view, ViewType):
         return None
@@ -194,7 +215,12 @@ def _element(view: Any, index: Any) -> Any:
     return ViewType(view.pack, left) if left > 0 else {0: view.pack, -1: _number(view.pack)}[left]
 
 
-def _locate(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Parts, list[Any]]:
+def _locate(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kinds: Sequence[types.Type],
+    values: Sequence[ir.Value],
+) -> tuple[Parts, list[ir.Value]]:
     """The address of each part of view[index], and the lengths of the axes that are left."""
     (kind, index_kind), intp = kinds[:2], context.get_value_type(types.intp)
     view = cgutils.create_struct_proxy(kind)(context, builder, values[0])
@@ -216,14 +242,18 @@ def _locate(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Parts,
     return places, shape[len(indices) :]
 
 
-def _get(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _get(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     places, shape = _locate(context, builder, signature.args, arguments)
     if shape:
         return _view(context, builder, signature.return_type, places[0], shape)
     return _assembled(builder, signature.return_type, [builder.load(at, align=8) for at in places])
 
 
-def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _set(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     kind, value = _element(*signature.args[:2]), arguments[2]
     value = context.cast(builder, value, signature.args[2], kind)
     parts = [value]

@@ -5,7 +5,7 @@ import itertools
 import warnings
 from contextlib import suppress
 from threading import get_ident
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..convex import NotSolved, import_cvxpy, solve_unchecked, square_root
 from ..fractional.alternation import SurfaceObjective
 from ..surfaces.linear import linear_map
 from .step import Relaxed, pull_of, randomised
+
+if TYPE_CHECKING:
+    import cvxpy
 
 
 class ContractionSet:
@@ -73,7 +76,7 @@ class ContractionSet:
 @functools.lru_cache(maxsize=8)
 def _contraction_program(
     shape: tuple[int, int, int], users: int, thread: int
-) -> tuple[ContractionSet, Any]:
+) -> tuple[ContractionSet, "cvxpy.Problem"]:
     """Kept, so that CVXPY compiles it once; for each thread, since solving changes it."""
     cp = import_cvxpy()
     contractions = ContractionSet(shape, users)
@@ -97,7 +100,9 @@ class Contractions:
         return self.program.value * scale**2, self.set.surface()[None]
 
 
-def lifted_dual(shape: tuple[int, int, int], costs: list[Any]) -> tuple[Any, list[Any]]:
+def lifted_dual(
+    shape: tuple[int, int, int], costs: list["cvxpy.Expression"]
+) -> tuple["cvxpy.Expression", list["cvxpy.Constraint"]]:
     """The value and the constraints of the dual of: minimise Σ_i tr(cost_i X_i).
 
     X_i = x xᴴ for x = [vec(Φ_i); 1] on side i, without its rank. It is its constraint's multiplier.
@@ -123,7 +128,9 @@ def lifted_dual(shape: tuple[int, int, int], costs: list[Any]) -> tuple[Any, lis
 
 
 @functools.lru_cache(maxsize=4)
-def _lifted_program(shape: tuple[int, int, int], count: int, thread: int) -> tuple[list[Any], Any]:
+def _lifted_program(
+    shape: tuple[int, int, int], count: int, thread: int
+) -> tuple[list["cvxpy.Parameter"], "cvxpy.Problem"]:
     cp = import_cvxpy()
     size = int(np.prod(shape)) + 1
     costs = [cp.Parameter((2 * size, 2 * size)) for _ in range(count)]
@@ -202,7 +209,7 @@ def real_form(matrix: Array) -> Array:
 class Scs:
     """One solver's use of a program. It never starts from what an earlier use left in it."""
 
-    def __init__(self, program: Any) -> None:
+    def __init__(self, program: "cvxpy.Problem") -> None:
         self.program, self.is_warm = program, False
 
     def solve(self, accuracy: float) -> bool:

@@ -12,14 +12,22 @@ import scs
 from cvxpy.reductions.solvers.conic_solvers import scs_conif
 from scipy import sparse
 
+ScsData = dict[str, Any]
+"""A cone program or its solution, in the keys of SCS."""
+
 
 class HermitianScs(scs_conif.SCS):
     def name(self) -> str:
         return "HERMITIAN_SCS"
 
     def solve_via_data(
-        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> Any:
+        self,
+        data: ScsData,
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, float],
+        solver_cache: Any = None,
+    ) -> ScsData:
         cones = scs_conif.dims_to_solver_dict(data["dims"])
         sizes = tuple(size // 2 for size in cones.pop("s"))
         fold = folding(len(data["b"]), sizes)
@@ -40,13 +48,13 @@ SOLVER = HermitianScs()
 
 
 @functools.lru_cache(maxsize=16)
-def folding(rows: int, sizes: tuple[int, ...]) -> Any:
+def folding(rows: int, sizes: tuple[int, ...]) -> sparse.csr_array:
     """Orthonormal rows that keep the other cones, which come first, and fold the real forms."""
     others = rows - sum(size * (2 * size + 1) for size in sizes)
     return sparse.block_diag([sparse.eye_array(others), *map(_folded, sizes)], format="csr")
 
 
-def _folded(size: int) -> Any:
+def _folded(size: int) -> sparse.csr_array:
     """From the lower triangle of [[Re H, −Im H], [Im H, Re H]] to that of √2·H.
 
     SCS takes both column by column. In H, a real part below the diagonal has its imaginary next.

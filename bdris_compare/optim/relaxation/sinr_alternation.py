@@ -7,7 +7,7 @@ multiplier in the cone program, which is the power that it would save.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,15 @@ from ..surfaces.reduction import Reduced, random_surface
 from .conic import ContractionSet, Scs, lifted_dual, real_form, root_of
 from .step import randomised
 
+if TYPE_CHECKING:
+    import cvxpy
 
-def sinr_cones(received: Any, inverse_roots: Any, slacks: Any) -> list[Any]:
+
+def sinr_cones(
+    received: "cvxpy.Expression",
+    inverse_roots: "cvxpy.Expression | Array",
+    slacks: "cvxpy.Expression | Array",
+) -> list["cvxpy.Constraint"]:
     """Re r_kk/√γ_k − slack_k ≥ ‖(r_kj for j ≠ k, 1)‖, for the parts of r = E·W in one vector."""
     cp = import_cvxpy()
     users = slacks.shape[0]
