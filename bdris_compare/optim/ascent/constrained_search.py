@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,14 @@ from ...model.arrays import Array
 from ..kernels.lanes import LANES
 from .goals import Goal
 from .joint_ascent import Start
-from .lagrangian import SPARE, Multipliers, augmented, nearest_in_simplex, next_prices
+from .lagrangian import (
+    FIRST_STIFFNESS,
+    SPARE,
+    Multipliers,
+    augmented,
+    nearest_in_simplex,
+    next_prices,
+)
 from .successive_halving import SuccessiveHalving
 
 FIRST_LEG, CONSTRAINED_LEG, LONGEST_LEG, FINAL_LEG = 8, 16, 80, 150
@@ -39,6 +45,9 @@ class Progress(Multipliers):
         best_feasible: The best score and point of any review that found the margins met.
     """
 
+    offset: float
+    unit: float
+    stiffness: float = FIRST_STIFFNESS
     residual: float = math.inf
     shortfall: float = math.inf
     scores: list[float] = field(default_factory=list)
@@ -113,7 +122,7 @@ class ConstrainedSearch(SuccessiveHalving):
 
     def reviewed(self, starts: list[Start], move: bool) -> list[Start]:
         """Measure each where it stands, and if it is to `move`, update its multipliers."""
-        goal: Any = self.ascent.goal
+        goal = self.ascent.goal
         goal.begin_review()
         for at in range(0, len(starts), LANES):
             pack = starts[at : at + LANES]
@@ -164,7 +173,7 @@ def _went_back(start: Start, goal: Goal, score: float) -> bool:
     return True
 
 
-def _review(start: Start, goal: Any, entries: Array, leverage: Array, move: bool) -> None:
+def _review(start: Start, goal: Goal, entries: Array, leverage: Array, move: bool) -> None:
     values, margins = np.split(entries, [goal.values])
     if start.state is None:
         even = np.full(len(values), 1 / len(values))

@@ -76,7 +76,7 @@ class PartialLink:
 
     slots, shares = (), None
 
-    def __init__(self, problem: Problem, parts: dict[str, Any]) -> None:
+    def __init__(self, problem: Problem, parts: dict[str, Array]) -> None:
         self.__dict__ = parts
         self.problem, self.noise = problem, problem.noise
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class GeneralGoal(Goal):
     def attach(self, variables: Variables, value: Array) -> None:
         self.variables, self.value, self.score = variables, value, self._score
 
-    def begin(self, states: Sequence[Any], done: Array) -> None:
+    def begin(self, states: Sequence[Multipliers], done: Array) -> None:
         self.states, self.done = states, done[: len(states)]
         self.multipliers: Multipliers | None = None
 
@@ -62,7 +61,7 @@ class GeneralGoal(Goal):
     def _score(self) -> None:
         self.value[:] = np.nan
         lanes = np.flatnonzero(self.done == 0)
-        if self.multipliers is None or len(self.multipliers.unit) != len(lanes):
+        if self.multipliers is None or self.multipliers.weights.shape[-1] != len(lanes):
             self.multipliers = Multipliers.stacked([self.states[lane] for lane in lanes.tolist()])
         try:
             points, entries, slopes, moved = self.measure(lanes, thorough=False)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.arrays import Array, complex_normal
+from ...model.margins import MarginScales
 from ...model.problem import Problem
 from ..kernels.compilation import compiled, inlined
 from ..kernels.lanes import LANES, View, complexes, conj, dot, lane_of, packs, root, spread
@@ -20,6 +21,9 @@ from .uplink import (
     starting_senders,
     uplink_rate,
 )
+
+ScoreArguments = tuple[int, Array, Array, Array, Array, Array, Array, Array, Array, Array, Array]
+"""The arguments of the kernel `score`."""
 
 
 class Variables(NamedTuple):
@@ -56,6 +60,11 @@ class Goal(ABC):
     needs_precoder = True
     picks_streams = has_formula = has_multipliers = may_be_infeasible = False
     arguments: tuple[Any, ...]
+
+    # Only a goal that `has_multipliers` has these three, which a ConstrainedSearch reads.
+    values: int
+    margin_scales: MarginScales
+    survey: Callable[[int], tuple[Array, Array]]
 
     score: Callable[[], None]
     """Fills in the value, the slope, and the variables' gradient and scales."""

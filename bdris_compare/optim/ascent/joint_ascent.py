@@ -5,6 +5,7 @@ surface's. The two meet in the channel E. The surface makes E, the goal gives it
 gradient in E, and the surface turns that into the gradient of its own variables.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -14,9 +15,14 @@ from ...model.arrays import Array
 from ..kernels.compilation import compiled
 from ..kernels.lanes import LANES, packs
 from . import lbfgs
-from .goals import Goal, Variables, score
+from .goals import Goal, ScoreArguments, Variables, score
 from .lbfgs import advance
 from .stiefel_surface import backward, forward
+
+# The arguments of the kernels `forward` and `backward`, and those of `advance` after the tick.
+ForwardArguments = tuple[Array, Array, Array, bool, Array, Array, Array, Array]
+BackwardArguments = tuple[Array, Array, Array, bool, Array, Array, Array, Array, Array, Array]
+AdvanceArguments = tuple[Array, Array, Array, Array, Array, int, float, float, float, float]
 
 
 class Surface(Protocol):
@@ -28,11 +34,11 @@ class Surface(Protocol):
     """Whether its kernels are those that `_run_on_frames` compiles into one loop with a goal's."""
 
     @property
-    def forward(self) -> Any:
+    def forward(self) -> Callable[[], None]:
         """Brings the variables onto their manifold, and fills in the channel."""
 
     @property
-    def backward(self) -> Any:
+    def backward(self) -> Callable[[], None]:
         """From the slope, fills in the variables' gradient and scales."""
 
     def attach(self, variables: Variables, channel: Array, slope: Array) -> None: ...
@@ -110,10 +116,11 @@ class JointAscent:
                 start.trail.append(history[: tick + 1, lane])
             floor = max(floor, *values)
 
-    def _run(self, advancing: tuple[Any, ...], ticks: int) -> int:
+    def _run(self, advancing: AdvanceArguments, ticks: int) -> int:
         """Returns the last tick. Where all parts are compiled, so is the loop."""
         if self.surface.runs_with_the_goal and self.goal.has_formula:
-            there, back = self.surface.forward.args, self.surface.backward.args
+            surface: Any = self.surface  # Its two steps are partial calls of kernels.
+            there, back = surface.forward.args, surface.backward.args
             return _run_on_frames(there, self.goal.arguments, back, advancing, ticks)
         for tick in range(ticks + 1):
             self.evaluate()
@@ -130,7 +137,13 @@ class JointAscent:
 
 
 @compiled
-def _run_on_frames(there: Any, scoring: Any, back: Any, advancing: Any, ticks: int) -> int:
+def _run_on_frames(
+    there: ForwardArguments,
+    scoring: ScoreArguments,
+    back: BackwardArguments,
+    advancing: AdvanceArguments,
+    ticks: int,
+) -> int:
     for tick in range(ticks + 1):
         forward(*there)
         score(*scoring)

@@ -11,7 +11,6 @@ they are also the next multipliers.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -33,9 +32,9 @@ class Multipliers:
     weights: Array
     prices: Array
     scales: Array
-    offset: Any
-    unit: Any
-    stiffness: Any = FIRST_STIFFNESS
+    offset: float | Array
+    unit: float | Array
+    stiffness: float | Array = FIRST_STIFFNESS
 
     @staticmethod
     def stacked(states: Sequence["Multipliers"]) -> "Multipliers":

@@ -6,7 +6,7 @@ The steps are in the order in which algorithms/joint_lbfgs.py calls them.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...model.problem import Problem
 from ...model.scoring import effective_channel
 from ...model.solution import Solution, StopReason
 from ..kernels.lanes import LANES
+from ..surfaces.reduction import ConvergenceInfo
 from .constrained_search import ConstrainedSearch
 from .general_goal import BACKED_OFF, GeneralGoal
 from .goals import GainGoal, Goal, PowerGoal, RateGoal
@@ -32,6 +33,14 @@ PRECODER_TOLERANCE, PRECODER_ITERATIONS = 1e-10, 500
 
 RICH, NEAR_SIGHT = 0.65, 0.94
 """A link's concentration is below the first in rich scattering, and above the second near sight."""
+
+
+class HalvingSettings(TypedDict, total=False):
+    """The settings of SuccessiveHalving that depend on the channel."""
+
+    first_leg: int
+    hold: int
+    tries_neighbours: bool
 
 
 class Optimum(NamedTuple):
@@ -52,7 +61,7 @@ class Optimum(NamedTuple):
             return precoder_for(self.goal.problem, channel)[0]
         return self.goal.precoder(channel, self.variables)
 
-    def account(self) -> dict[str, Any]:
+    def account(self) -> ConvergenceInfo:
         """The fields of Solution that tell how the search went."""
         start = self.start
         values = np.array(start.state.scores) if start.state else start.history()
@@ -65,7 +74,7 @@ class Optimum(NamedTuple):
 class Multistart:
     """For a goal with a compiled kernel. None stands for the usual value."""
 
-    goal: Any
+    goal: Goal
     surface: StiefelSurface
     rng: np.random.Generator
     starts: int | None = None
@@ -73,7 +82,7 @@ class Multistart:
     max_iterations: int = 1000
 
     def __post_init__(self) -> None:
-        problem, memory, settings = self.goal.problem, self.goal.memory, dict[str, Any]()
+        problem, memory, settings = self.goal.problem, self.goal.memory, HalvingSettings()
         self.count = self._usual_starts()
         if self.goal.picks_streams and not self.surface.size:
             memory = 4
@@ -232,9 +241,16 @@ def goal_of(problem: Problem) -> Goal:
     return compiled.get(built_in_name(problem.objective), GeneralGoal)(problem)
 
 
-def multistart(problem: Problem, surface: StiefelSurface, *settings: Any) -> Multistart:
-    """`settings` are the further fields of Multistart."""
-    goal = goal_of(problem)
+def multistart(
+    problem: Problem,
+    surface: StiefelSurface,
+    rng: np.random.Generator,
+    starts: int | None = None,
+    tolerance: float | None = None,
+    max_iterations: int = Multistart.max_iterations,
+) -> Multistart:
+    """Return the search that suits the problem's objective."""
+    goal, settings = goal_of(problem), (rng, starts, tolerance, max_iterations)
     return (GeneralMultistart if goal.has_multipliers else Multistart)(goal, surface, *settings)
 
 
@@ -249,9 +265,15 @@ def concentration(link: Array) -> float:
 
 
 @np.errstate(all="ignore")
-def best_design(problem: Problem, *settings: Any) -> Solution:
+def best_design(
+    problem: Problem,
+    rng: np.random.Generator,
+    starts: int | None = None,
+    tolerance: float | None = None,
+    max_iterations: int = Multistart.max_iterations,
+) -> Solution:
     """That of joint-lbfgs, for other solvers to build on."""
-    search = multistart(problem, StiefelSurface.of(problem), *settings)
+    search = multistart(problem, StiefelSurface.of(problem), rng, starts, tolerance, max_iterations)
     return search.solution(search.run())
 
 
@@ -273,9 +295,9 @@ def precoder_for(
     channel: Array,
     tolerance: float = PRECODER_TOLERANCE,
     max_iterations: int = PRECODER_ITERATIONS,
-) -> tuple[Array, dict[str, Any]]:
+) -> tuple[Array, ConvergenceInfo]:
     """The best precoder for a budget of 1 and a channel in real units, and its account."""
-    goal, closed = goal_of(problem), {"stop_reason": StopReason.CLOSED_FORM}
+    goal, closed = goal_of(problem), ConvergenceInfo(stop_reason=StopReason.CLOSED_FORM)
     if not goal.needs_precoder:
         rates = problem._changed(objective="sum-rate")
         return precoder_for(rates, channel, tolerance, max_iterations)[0], closed

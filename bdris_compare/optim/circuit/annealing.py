@@ -4,13 +4,11 @@ A change of one component is of rank one, so a move is scored from the network's
 new solve. Between stages the inverse is computed afresh, and the goal's unit vector is optimised.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...model.arrays import Array, merge_blocks
 from ...model.circuit.wiring import Z0
-from ..ascent.goals import Variables, score
+from ..ascent.goals import Goal, ScoreArguments, Variables, score
 from ..ascent.joint_ascent import JointAscent, Start
 from ..ascent.lbfgs import TRIAL, TRIAL_VALUE
 from ..kernels.compilation import compiled
@@ -41,7 +39,7 @@ class _AnnealedSurface:
 
 
 class Annealer:
-    def __init__(self, goal: Any, sweeps: int) -> None:
+    def __init__(self, goal: Goal, sweeps: int) -> None:
         self.goal, problem = goal, goal.problem
         self.circuit = circuit = problem.circuit
         assert circuit.levels is not None
@@ -116,7 +114,7 @@ class Annealer:
 
 @compiled
 def _anneal(
-    arguments_of_score: Any,
+    arguments_of_score: ScoreArguments,
     channel_array: Array,
     values: Array,
     state_array: Array,

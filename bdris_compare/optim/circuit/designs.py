@@ -1,7 +1,7 @@
 """Designs for a circuit: from the components' values, and fitted to an ideal surface."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ...model.surface_system import through
 from ...model.surfaces import surface_blocks
 from ..ascent.finite_differences import inputs_of
 from ..ascent.multistart import with_best_precoder
+from ..surfaces.reduction import ConvergenceInfo
 
 
 def surface_of(problem: Problem, values: Array) -> Solution:
@@ -28,7 +29,7 @@ def surface_of(problem: Problem, values: Array) -> Solution:
     return Solution(np.zeros(0), susceptance=problem.circuit.blocks(values))
 
 
-def solution_of(problem: Problem, values: Array, **details: Any) -> Solution:
+def solution_of(problem: Problem, values: Array, **details: Unpack[ConvergenceInfo]) -> Solution:
     """With the best precoder for the circuit as it is."""
     return replace(with_best_precoder(problem, surface_of(problem, values)), **details)
 

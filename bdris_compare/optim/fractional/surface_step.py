@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -58,7 +57,7 @@ class AlternatingSolver(FractionalSolver):
         require_positive(self, *(field.name for field in fields(AlternatingSolver)))
 
     @abstractmethod
-    def surface_step(self, step: SurfaceStep) -> tuple[Any, Any]:
+    def surface_step(self, step: SurfaceStep) -> tuple[Array | None, Array | None]:
         """A better (Φr, Φt), in the forms that Solution takes. A worse one is not used."""
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:

@@ -5,18 +5,26 @@ only through its action on the span of the group's G, seen from the span of the 
 of any size is therefore an isometry of at most (K + N)×N, completed to a full block at the end.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from ...model.arrays import Array, adjoint
 from ...model.cases import Mode
 from ...model.problem import Problem
-from ...model.solution import Solution
+from ...model.solution import Solution, StopReason
 from ...model.surface_system import cascaded_channel
 from ...model.unitary import haar, orthonormalised
+
+
+class ConvergenceInfo(TypedDict, total=False):
+    """The fields of Solution that tell how a search went."""
+
+    history: Sequence[float]
+    stop_reason: StopReason | None
+    diagnostics: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +50,16 @@ class Reduced:
         rows = adjoint(self.users.reshape(-1, len(self.direct)))
         return cascaded_channel(rows, surface, self.incident, self.direct)
 
-    def solution(self, precoder: Array, surface: Array, **details: Any) -> Solution:
+    def solution(
+        self, precoder: Array, surface: Array, **details: Unpack[ConvergenceInfo]
+    ) -> Solution:
         """Back to watts and full-size blocks. `details` are further fields of Solution."""
         return stacked_solution(self.problem, precoder, self.expand(surface), **details)
 
 
-def stacked_solution(problem: Problem, precoder: Array, blocks: Array, **details: Any) -> Solution:
+def stacked_solution(
+    problem: Problem, precoder: Array, blocks: Array, **details: Unpack[ConvergenceInfo]
+) -> Solution:
     """The Solution of a unit-power precoder and a stack of [Φr; Φt], or of the one side in use."""
     size, mode = problem.group_size, problem.case.mode
     return Solution(

@@ -14,10 +14,17 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
+from ...model.arrays import Array
 from ...model.cache import CachedFiles
 from ...model.errors import Fatal
+
+if TYPE_CHECKING:
+    from jax import Array as JaxArray
+    from jax import Device
+    from jax.stages import Compiled
 
 INSTALL = (
     'gradients for this study need JAX; in the project\'s folder run: pip install ".[systems]"'
@@ -31,7 +38,7 @@ def has_jax() -> bool:
 
 
 @functools.cache
-def import_jax() -> Any:
+def import_jax() -> ModuleType:
     if not has_jax():
         raise Fatal(INSTALL)
     import jax
@@ -40,7 +47,7 @@ def import_jax() -> Any:
 
 
 @functools.cache
-def _device() -> Any:
+def _device() -> "Device":
     """Return a CPU device of our own, which runs a program in the thread that calls it.
 
     JAX's usual one hands each call to another thread, which costs a third of a small solve.
@@ -61,7 +68,9 @@ def on_the_cpu() -> Iterator[None]:
         yield
 
 
-def compiled_for(function: Callable[..., Any], *arguments: Any) -> Any:
+def compiled_for(
+    function: Callable[..., "JaxArray"], *arguments: Array | list[Array]
+) -> "Compiled":
     """Return the function compiled for arguments like these, from the cache if it is there."""
     jax = import_jax()
     from jax.experimental import serialize_executable

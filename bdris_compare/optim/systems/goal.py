@@ -1,7 +1,6 @@
 """Any objective of any system as a goal. Its own variables are the layout's `precoding`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -65,7 +64,7 @@ class SystemGoal(Goal):
         self.variables, self.value, self.score = variables, value, self._score
         self.powers.attach(variables.part(self.powers.first, self.powers.size))
 
-    def begin(self, states: Sequence[Any], done: Array) -> None:
+    def begin(self, states: Sequence[Multipliers], done: Array) -> None:
         self.states, self.done = states, done[: len(states)]
         self.multipliers: Multipliers | None = None
 
@@ -96,7 +95,7 @@ class SystemGoal(Goal):
         points, rng = self._points(), np.random.default_rng(0)
         entries = self.gradients.entries(points)
         # Inwards, so that an Interval stays between its ends. The second nudge is uneven.
-        nudges: list[Any] = [NUDGE, 2 * NUDGE * rng.random((len(points), 1)) ** 2]
+        nudges: list[float | Array] = [NUDGE, 2 * NUDGE * rng.random((len(points), 1)) ** 2]
         changes = [abs(self.gradients.entries(points * (1 - nudge)) - entries) for nudge in nudges]
         leverage = np.fmax(*changes) / NUDGE
         leverage[: self.values] *= VALUE_SHARE
@@ -152,7 +151,9 @@ class SystemGoal(Goal):
             rows[:, part.rows] += size * rng.standard_normal(rows[:, part.rows].shape)
         return rows
 
-    def _rows(self, rows: Array, masks: Array, rng: np.random.Generator, old: Any = None) -> Array:
+    def _rows(
+        self, rows: Array, masks: Array, rng: np.random.Generator, old: list[Array] | None = None
+    ) -> Array:
         """With precoders that serve the streams of the masks. Those that were served stay."""
         columns = self._columns()
         for index, part in enumerate(self.layout.powers):

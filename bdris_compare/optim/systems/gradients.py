@@ -3,12 +3,14 @@
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.objective import Undefined
+from ...model.link import Link
+from ...model.objective import Objective, Undefined
 from ...model.problem import Links, Problem
 from ..ascent.lagrangian import SPARE, Multipliers, augmented
 from ..kernels.lanes import LANES
@@ -17,6 +19,9 @@ from .layout import Layout, entries_of
 from .replay import Replay
 from .stand_ins import standing_in
 from .tape import Result, Tape, Traced, Untraceable, is_users
+
+if TYPE_CHECKING:
+    from jax import Array as JaxArray
 
 STEP = 1e-7
 
@@ -137,7 +142,9 @@ class Compiled(Differences):
             gradient[:, lacking] = super().ascent(points, multipliers, lacking)[0][:, lacking]
         return gradient, merit
 
-    def _weigh(self, jnp: Any, entries: Any, numbers: Any) -> tuple[Any, Any]:
+    def _weigh(
+        self, jnp: ModuleType, entries: "JaxArray", numbers: "JaxArray"
+    ) -> tuple["JaxArray", "JaxArray"]:
         """Compute `lagrangian.augmented` for one lane. With a stiffness of 0, only weigh."""
         if not len(numbers):
             return entries[0], jnp.ones(1)
@@ -162,7 +169,7 @@ def traced_entries(problem: Problem, layout: Layout, point: Traced) -> Result:
         links=Links({name: Traced(array) for name, array in problem.links.items()}),
     )
 
-    def ask(objective: Any, method: str, link: Any) -> Any:
+    def ask(objective: Objective, method: str, link: Link) -> Array:
         return _stacked(getattr(objective, method)(link))
 
     try:
@@ -178,7 +185,7 @@ def traced_entries(problem: Problem, layout: Layout, point: Traced) -> Result:
         raise Untraceable(lines[-1] if lines else "") from error
 
 
-def _stacked(output: Any) -> Any:
+def _stacked(output: Array | list[Array] | tuple[Array, ...]) -> Array:
     if isinstance(output, list | tuple):
         return np.stack([_stacked(entry) for entry in output]) if output else np.zeros(0)
     return output

@@ -5,9 +5,9 @@ frames. The first two parts together are the `precoding`, which the search holds
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,26 +17,34 @@ from ...model.margins import floor_ratios, margins_of
 from ...model.objective import answer, direction
 from ...model.problem import Problem
 from ...model.sets import Set, leaves, mapped
-from ...model.slots import by_slot
+from ...model.slots import Ask, by_slot
 from ...model.system import Values, link_of, sets_of
+from .tape import Operand
+
+SetValue: TypeAlias = "Operand | tuple[Operand, Operand]"
+"""The value of a set: an array, or (Φr, Φt) for Sides."""
 
 
 @dataclass
 class Part:
     """A set. It is free unless it is `held`: then that gives its value from its z."""
 
-    set: Any
-    held: Callable[[Any], Any] | None
+    set: Set
+    held: Callable[["Operand | float"], SetValue] | None
     has_size: bool
     rows: slice = None  # type: ignore[assignment]
     size_row: int = 0
 
-    def value(self, point: Any) -> Any:
+    def value(self, point: Operand) -> SetValue:
         z = point[self.size_row] if self.has_size else 0.0
         if self.held:
             return self.held(z)
         pairs = point[self.rows].reshape(*self.set.frame, 2)
         return self.set.value_of(pairs[..., 0] + 1j * pairs[..., 1], z)
+
+
+PartTree = Mapping[str, Part | Sequence[Part]]
+"""The variables of a system by name, with a Part in place of each set."""
 
 
 def free(variable_set: Set) -> Part:
@@ -46,7 +54,7 @@ def free(variable_set: Set) -> Part:
 class Layout:
     """`parts` is like the system's variables, with a Part for each set. By default all are free."""
 
-    def __init__(self, problem: Problem, parts: Any = None) -> None:
+    def __init__(self, problem: Problem, parts: PartTree | None = None) -> None:
         self.tree = parts or mapped(free, sets_of(problem))
         self.parts: list[Part] = [part for _, part in leaves(self.tree)]
         self.sized = [part for part in self.parts if part.has_size]
@@ -65,7 +73,7 @@ class Layout:
         """Whether a precoder has a matrix for each of several slots."""
         return any(len(part.set.shape) > 2 for part in self.powers)
 
-    def values(self, point: Any) -> Values:
+    def values(self, point: Operand) -> Values:
         return mapped(lambda part: part.value(point), self.tree)
 
     def direction(self, point: Array, row: int) -> Array:
@@ -92,13 +100,13 @@ class Layout:
     def design(self, point: Array) -> Values:
         """With each Binary at exactly 0 or 1."""
 
-        def exact(part: Part, value: Any) -> Any:
+        def exact(part: Part, value: SetValue) -> SetValue:
             return part.set.nearest(value) if part.set.is_binary else value
 
         return mapped(exact, self.tree, self.values(point))
 
 
-def entries_of(problem: Problem, values: Values, ask: Callable[..., Any] = answer) -> list[Any]:
+def entries_of(problem: Problem, values: Values, ask: Ask = answer) -> list[Array]:
     """The objective's values, signed so that more is better; the margins; and the SINR floors."""
     link: Link = link_of(problem, values)
     signed_values = direction(problem.objective) * np.ravel(by_slot(problem, "value", link, ask))

@@ -5,7 +5,8 @@ import math
 import operator
 import warnings
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +14,27 @@ from ...model.arrays import Array
 from ..kernels.compilation import compilations
 from ..kernels.lanes import LANES
 from .compiler import compiled_for, import_jax, on_the_cpu
-from .tape import Constant, Result, Step, Tape, Untraceable, assigned, block_diagonal, nested
+from .tape import (
+    Arguments,
+    Constant,
+    Index,
+    Keywords,
+    NumPyFunction,
+    Result,
+    Step,
+    Tape,
+    Untraceable,
+    assigned,
+    block_diagonal,
+    nested,
+)
+
+if TYPE_CHECKING:
+    from jax import Array as JaxArray
+    from jax.stages import Compiled
+
+Weigh = Callable[[ModuleType, "JaxArray", "JaxArray"], tuple["JaxArray", "JaxArray"]]
+"""The type of the argument `weigh` of Replay."""
 
 SMALL, KEPT = 64, 24
 """The size of the constants that travel together, and the number of programs kept in memory."""
@@ -28,7 +49,7 @@ FINITE_DERIVATIVE = (
 )
 """The common functions that need no guard, which would only cost time."""
 
-_programs: dict[str, Any] = {}
+_programs: dict[str, "Compiled"] = {}
 
 
 class Replay:
@@ -39,9 +60,7 @@ class Replay:
             It is written for JAX, whose numpy is its first argument.
     """
 
-    def __init__(
-        self, tape: Tape, entries: Result, size: int, weigh: Callable[..., Any], extra: int
-    ) -> None:
+    def __init__(self, tape: Tape, entries: Result, size: int, weigh: Weigh, extra: int) -> None:
         from numba.core.compiler_lock import global_compiler_lock
 
         self.tape, self.size, key = tape, size, f"{tape.signature()}{entries, size, extra}"
@@ -76,7 +95,14 @@ class Replay:
         )
 
 
-def _lane(tape: Tape, entries: Result, size: int, weigh: Any, inputs: Any, packed: Any) -> Any:
+def _lane(
+    tape: Tape,
+    entries: Result,
+    size: int,
+    weigh: Weigh,
+    inputs: "JaxArray",
+    packed: list["JaxArray"],
+) -> "JaxArray":
     jax = import_jax()
     constants, large, place = [], iter(packed[1:]), 1
     for like in tape.constants:
@@ -86,7 +112,7 @@ def _lane(tape: Tape, entries: Result, size: int, weigh: Any, inputs: Any, packe
         part, place = packed[0][place : place + like.size].reshape(like.shape), place + like.size
         constants.append(part if like.dtype.kind == "c" else part.real.astype(like.dtype))
 
-    def played(variables: Any) -> Any:
+    def played(variables: "JaxArray") -> tuple["JaxArray", list["JaxArray"]]:
         results = [variables]
 
         def filled(item: Any) -> Any:
@@ -121,7 +147,7 @@ def _has_finite_derivative(step: Step) -> bool:
     return step.function.__name__ in FINITE_DERIVATIVE
 
 
-def _with_finite_gradient(value: Any) -> Any:
+def _with_finite_gradient(value: "JaxArray") -> "JaxArray":
     """Return the same value. Where its gradient would be NaN or infinite, that is 0 instead.
 
     This happens to a norm or a root at 0, and in the branch of a `where` that is not taken. One
@@ -138,7 +164,7 @@ def _with_finite_gradient(value: Any) -> Any:
     return identity(value)
 
 
-def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
+def _in_jax(function: NumPyFunction, arguments: Arguments, keywords: Keywords) -> "JaxArray":
     jax, name = import_jax(), function.__name__
     jnp = jax.numpy
     if function is operator.getitem:
@@ -161,8 +187,8 @@ def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
     homes = (jnp, jax.scipy) if home.startswith("numpy") else (jax.scipy, jnp)
     places = [getattr(module, family, None) if family else module for module in homes]
     places.append(jax.scipy.special)
-    if isinstance(getattr(function, "__self__", None), np.ufunc):
-        places = [getattr(jnp, function.__self__.__name__)]
+    if isinstance(ufunc := getattr(function, "__self__", None), np.ufunc):
+        places = [getattr(jnp, ufunc.__name__)]
     like = next(getattr(place, name) for place in places if hasattr(place, name))
     try:
         return like(*arguments, **keywords)
@@ -170,7 +196,7 @@ def _in_jax(function: Any, arguments: Any, keywords: Any) -> Any:
         return like(*(jnp.asarray(a) if isinstance(a, list) else a for a in arguments), **keywords)
 
 
-def _is_small(left: Any, right: Any) -> bool:
+def _is_small(left: "JaxArray", right: "JaxArray") -> bool:
     """Whether multiplying and adding is quicker than a call of the matrix library."""
     return (
         min(np.ndim(left), np.ndim(right)) >= 2
@@ -178,7 +204,7 @@ def _is_small(left: Any, right: Any) -> bool:
     )
 
 
-def _index(index: Any) -> Any:
+def _index(index: Index) -> "Index | JaxArray":
     if not isinstance(index, list):
         return index
     is_traced = any(isinstance(entry, import_jax().Array) for entry in index)

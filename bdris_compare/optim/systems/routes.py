@@ -17,8 +17,9 @@ from ...model.system import checked_values, sets_of
 from ..ascent import multistart
 from ..ascent.finite_differences import FiniteDifferences, inputs_of
 from ..ascent.multistart import PRECODER_ITERATIONS, PRECODER_TOLERANCE
+from ..surfaces.reduction import ConvergenceInfo
 from .compiler import has_jax
-from .layout import Part, free
+from .layout import Part, SetValue, free
 from .search import SystemSearch
 from .tape import Untraceable
 
@@ -33,8 +34,15 @@ def needs_variables(problem: Problem) -> bool:
     return not built_in_name(problem.objective) and "variables" in inputs_of(problem)
 
 
-def traced_design(problem: Problem, *settings: Any) -> Solution | None:
-    """None if the paper's own search is the better one. `settings` are those of SystemSearch."""
+def traced_design(
+    problem: Problem,
+    rng: np.random.Generator,
+    starts: int | None = None,
+    tolerance: float | None = None,
+    max_iterations: int = SystemSearch.max_iterations,
+) -> Solution | None:
+    """Return the design of a SystemSearch, or None if the paper's own search is the better one."""
+    settings = rng, starts, tolerance, max_iterations
     if needs_variables(problem):
         return SystemSearch(problem, *settings).solution()
     if _is_slow_by_differences(problem):
@@ -76,7 +84,7 @@ def with_best_precoder(
     else:
         values = checked_values(sets, surface)
 
-    def part(variable_set: Set, value: object) -> Part:
+    def part(variable_set: Set, value: SetValue) -> Part:
         return (
             free(variable_set)
             if variable_set.is_power
@@ -85,20 +93,26 @@ def with_best_precoder(
 
     rng, parts = np.random.default_rng(0), mapped(part, sets, values)
     best = SystemSearch(problem, rng, None, tolerance, max_iterations, parts).solution()
-    convergence_info = {
+    convergence_info: ConvergenceInfo = {
         "history": best.history,
         "stop_reason": best.stop_reason,
         "diagnostics": best.diagnostics,
     }
-    return replace(surface, precoder=best.precoder, variables=best.variables, **convergence_info)  # type: ignore[arg-type]
+    return replace(surface, precoder=best.precoder, variables=best.variables, **convergence_info)
 
 
-def with_precoder(problem: Problem, surface: Solution, kind: str, *limits: Any) -> Solution:
-    """The same surface, with a precoder of this kind. `limits` are those of the best one."""
+def with_precoder(
+    problem: Problem,
+    surface: Solution,
+    kind: str,
+    tolerance: float = PRECODER_TOLERANCE,
+    max_iterations: int = PRECODER_ITERATIONS,
+) -> Solution:
+    """Return the same surface with a precoder of this kind. Only "best" uses the two limits."""
     if kind not in get_args(PrecoderKind):
         raise InputError(f"unknown precoder {kind!r}; use {listing(get_args(PrecoderKind))}")
     if kind == "best":
-        return with_best_precoder(problem, surface, *limits)
+        return with_best_precoder(problem, surface, tolerance, max_iterations)
     precoder = linear_precoder(problem, effective_channel(problem, surface), kind)
     return replace(surface, precoder=precoder, stop_reason=StopReason.CLOSED_FORM)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from ..kernels.lanes import LANES
 from .goal import SystemGoal
 from .gradients import Compiled
 from .idle_users import problems_with_more_users
-from .layout import Layout, Part, free
+from .layout import Layout, Part, PartTree, free
 from .tape import Untraceable
 
 UNTRACED, WRONG_DERIVATIVE = "untraced at ", "wrong derivative below "
@@ -41,7 +40,7 @@ class SystemSearch:
     starts: int | None = None
     tolerance: float | None = None
     max_iterations: int = 1000
-    parts: Any = None
+    parts: PartTree | None = None
 
     def __post_init__(self) -> None:
         self.layout = Layout(self.problem, self.parts)
@@ -96,7 +95,7 @@ class SystemSearch:
             best = search.winner([Start(best.point), *rivals], hold=False)
         is_rugged = goal.has_multipliers or self.layout.has_slots or self._stream_sets > count
         best = search.best_neighbour(best, min(count, LANES) if traces and is_rugged else 1)
-        best = search.finished(self._rounded(search, best))
+        best = search.finished(self._rounded(search, goal, best))
         if best.value == -np.inf:
             what = "or the system's link is NaN or infinite at every start"
             raise fault(self.problem.objective, "value", what)
@@ -149,9 +148,8 @@ class SystemSearch:
             sizes[abs(sizes) < 0.03] = 0.03
         return starts
 
-    def _rounded(self, search: SuccessiveHalving, best: Start) -> Start:
+    def _rounded(self, search: SuccessiveHalving, goal: SystemGoal, best: Start) -> Start:
         """Fix the surest Binary entries, optimise the rest again, and repeat. Then try flips."""
-        goal: Any = search.ascent.goal
         binary = [part.rows for part in self.layout.others if part.set.is_binary]
         if not binary:
             return best
@@ -174,7 +172,7 @@ class SystemSearch:
         return best
 
 
-def at_random(problem: Problem, rng: np.random.Generator) -> Any:
+def at_random(problem: Problem, rng: np.random.Generator) -> PartTree:
     """Parts that hold all but the Power sets at random. Gains may shrink to meet the margins."""
 
     def part_of(variable_set: Set) -> Part:

@@ -9,14 +9,14 @@ import functools
 import inspect
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from .tape import Traced, call, is_users
+from .tape import NumPyFunction, Operand, Traced, call, is_users
 
 ALIASES = {"pow": "power", "phase": "angle", "atan2": "arctan2", "atan": "arctan"}
 
@@ -45,12 +45,12 @@ def stand_in(thing: Any) -> Any:
     return thing
 
 
-def _any_traced(items: Any) -> bool:
+def _any_traced(items: Iterable["Operand | complex"]) -> bool:
     return any(isinstance(item, Traced) and item.tape for item in items)
 
 
-def _number(kind: type) -> Any:
-    def convert(*parts: Any) -> Any:
+def _number(kind: type[float] | type[complex]) -> Callable[..., "complex | Traced"]:
+    def convert(*parts: Any) -> "complex | Traced":
         if not _any_traced(parts):
             return kind(*parts)
         return (parts[0] + 1j * parts[1] if parts[1:] else parts[0]).astype(kind).item()
@@ -59,7 +59,7 @@ def _number(kind: type) -> Any:
     return convert
 
 
-def _extreme(built_in: Any, of_two: Any) -> Any:
+def _extreme(built_in: Callable[..., "Operand | float"], of_two: np.ufunc) -> NumPyFunction:
     def extreme(*items: Any, **keywords: Any) -> Any:
         among = list(items[0]) if len(items) == 1 else items
         if keywords or not _any_traced(among):

@@ -6,20 +6,35 @@ is computed by NumPy, and enters the tape as a constant. So one compiled tape se
 
 import operator
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import EllipsisType, FrameType
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
-from ...model.arrays import merge_blocks
+from ...model.arrays import Array, merge_blocks
 
 LONGEST = 20_000
 """Steps. A longer tape would take many minutes to compile."""
 
 OWN_FOLDERS = tuple(str(Path(__file__).parents[2] / name) for name in ("optim", "model"))
+
+NumPyFunction = Callable[..., Any]
+"""A function of NumPy or SciPy, `operator.getitem`, or an array function of this file."""
+
+Arguments = tuple[Any, ...]
+Keywords = dict[str, Any]
+"""What traced code passes to such a function, by position and by name."""
+
+Operand: TypeAlias = "Traced | Array"
+"""An array in code that runs both with and without a tape."""
+
+Index: TypeAlias = "int | slice | EllipsisType | Operand | Sequence[Index] | None"
+"""What may stand between the brackets of an array."""
 
 
 class Untraceable(BaseException):
@@ -41,8 +56,8 @@ class Step:
     """A call of a function of NumPy or SciPy, of `operator.getitem`, or of one in this file."""
 
     function: Any
-    arguments: Any
-    keywords: Any
+    arguments: Arguments
+    keywords: Keywords
     line: str
 
 
@@ -51,10 +66,10 @@ class Tape:
     """`branches` has each condition that an `if` asked about, its answer, and its line."""
 
     steps: list[Step] = field(default_factory=lambda: [Step(None, (), {}, "")])
-    constants: list[Any] = field(default_factory=list)
+    constants: list[Array] = field(default_factory=list)
     branches: list[tuple[Result, bool, str]] = field(default_factory=list)
 
-    def record(self, function: Any, arguments: Any, keywords: Any) -> Result:
+    def record(self, function: NumPyFunction, arguments: Arguments, keywords: Keywords) -> Result:
         """Whole numbers are shapes and axes, which a compiler must know, unless they index."""
         kinds = "fci" if isinstance(function, np.ufunc) or function in INDEXING else "fc"
 
@@ -92,10 +107,10 @@ class Traced(NDArrayOperatorsMixin):
 
     def __init__(self, value: Any, tape: Tape | None = None, result: Result | None = None) -> None:
         self.value, self.tape, self.result = value, tape, result
-        self.blocks: Any = None
-        self.source: tuple[Traced, Any] | None = None
+        self.blocks: Operand | None = None
+        self.source: tuple[Traced, Index] | None = None
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         target = keywords.pop("out", [None])[0]
         output = call(
             ufunc if method == "__call__" else getattr(ufunc, method), *inputs, **keywords
@@ -105,16 +120,18 @@ class Traced(NDArrayOperatorsMixin):
             return target
         return output
 
-    def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+    def __array_function__(
+        self, function: NumPyFunction, _: Sequence[type], arguments: Arguments, keywords: Keywords
+    ) -> Any:
         return call(function, *arguments, **keywords)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Index) -> "Traced":
         part = call(operator.getitem, self, index)
         if isinstance(part, Traced) and np.may_share_memory(part.value, self.value):
             part.source = self, index
         return part
 
-    def __setitem__(self, index: Any, new: Any) -> None:
+    def __setitem__(self, index: Index, new: "Operand | complex") -> None:
         self._become(call(assigned, self, index, new))
 
     def _become(self, other: "Traced") -> None:
@@ -136,12 +153,12 @@ class Traced(NDArrayOperatorsMixin):
             return getattr(self._constant(), name)
         return lambda *arguments, **keywords: call(getattr(np, name), self, *arguments, **keywords)
 
-    def _constant(self) -> Any:
+    def _constant(self) -> Array:
         if self.tape:
             raise Untraceable(calling_line())
         return self.value
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self._constant(), dtype, copy=copy)
 
     def __float__(self) -> float:
@@ -161,33 +178,35 @@ class Traced(NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return len(self.value)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator["Traced"]:
         return (self[index] for index in range(len(self)))
 
     @staticmethod
-    def block_diagonal(blocks: Any) -> "Traced":
+    def block_diagonal(blocks: Operand) -> "Traced":
         whole = call(block_diagonal, blocks)
         whole.blocks = blocks
         return whole
 
 
-def assigned(array: Any, index: Any, new: Any) -> Any:
+def assigned(array: Array, index: Any, new: Array | complex) -> Array:
     changed = np.array(array)
     changed[index] = new
     return changed
 
 
-def block_diagonal(blocks: Any) -> Any:
+def block_diagonal(blocks: Array) -> Array:
     return merge_blocks(blocks, len(blocks) * blocks.shape[1])[0]
 
 
-def _sizes(arguments: tuple[Any, ...]) -> Any:
+def _sizes(
+    arguments: tuple[int | Sequence[int], ...],
+) -> int | Sequence[int | Sequence[int]] | None:
     return arguments[0] if len(arguments) == 1 else arguments or None
 
 
 INDEXING = operator.getitem, assigned
-ATTRIBUTES: dict[str, Any] = {"T": np.transpose, "real": np.real, "imag": np.imag}
-METHODS: dict[str, Callable[..., Any]] = {
+ATTRIBUTES: dict[str, NumPyFunction] = {"T": np.transpose, "real": np.real, "imag": np.imag}
+METHODS: dict[str, NumPyFunction] = {
     "reshape": lambda a, *shape, **keywords: call(np.reshape, a, _sizes(shape), **keywords),
     "transpose": lambda a, *axes: call(np.transpose, a, _sizes(axes)),
     "flatten": lambda a, order="C": call(np.copy, call(np.ravel, a, order)),
@@ -198,7 +217,7 @@ METHODS: dict[str, Callable[..., Any]] = {
 }
 
 
-def call(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+def call(function: NumPyFunction, /, *arguments: Any, **keywords: Any) -> Any:
     """What the function gives. If it is given a variable, the call goes on that one's tape."""
     if function is np.fill_diagonal:
         return arguments[0].__setitem__(np.diag_indices(min(arguments[0].shape)), arguments[1])
@@ -225,7 +244,7 @@ def call(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
     return whole
 
 
-def _by_blocks(function: Any, *factors: Any) -> Any:
+def _by_blocks(function: NumPyFunction, *factors: Operand) -> "Operand | None":
     """A product with a block-diagonal matrix, in time that grows as its side. Or else None."""
     if function not in (np.matmul, np.dot) or len(factors) != 2:
         return None
@@ -241,11 +260,11 @@ def _by_blocks(function: Any, *factors: Any) -> Any:
     return None
 
 
-def _contracted(indices: str, parts: Any, blocks: Any, diagonal: Any) -> Any:
+def _contracted(indices: str, parts: Operand, blocks: Operand, diagonal: Operand) -> Operand:
     return parts * diagonal if blocks.shape[1] == 1 else call(np.einsum, indices, parts, blocks)
 
 
-def _blocks_after(function: Any, first: Any = None, *others: Any) -> Any:
+def _blocks_after(function: NumPyFunction, first: Any = None, *others: Any) -> "Operand | None":
     """The blocks of a result that is block-diagonal, or else None."""
     if function is np.diag and not others and np.ndim(plain(first)) == 1 and hasattr(first, "ndim"):
         return first.reshape(-1, 1, 1)
@@ -276,7 +295,7 @@ def nested(function: Callable[[Any], Any], item: Any) -> Any:
 
 def calling_line() -> str:
     """The innermost one of the system's or the objective's own code."""
-    frame: Any = sys._getframe()
+    frame: FrameType | None = sys._getframe()
     while frame and frame.f_code.co_name != "traced_entries":
         if is_users(file := frame.f_code.co_filename):
             return f"{Path(file).name}, line {frame.f_lineno}"
