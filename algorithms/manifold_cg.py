@@ -39,7 +39,7 @@ class ManifoldCg(NonReciprocalSolver):
         return self._screened(starts, self.iterate).solution()
 
     def iterate(self, start: Design, stop: Stop) -> Design:
-        """At unit power and noise. No step lowers the sum-rate."""
+        """Iterate at unit power and noise. No step lowers the sum-rate."""
         links, precoder, surface = start.reduced, start.precoder, start.surface
         # The other groups move on before one is solved well, so many groups get few steps each.
         steps = self.max_steps or max(2 if surface.shape[2] == 1 else 3, 16 // len(surface))

@@ -74,7 +74,7 @@ class Nulling(Solver):
 
 
 def water_filling(gains: Array, weights: Array) -> Array:
-    """The powers that add up to 1 and maximise Σ weight·log(1 + gain·power)."""
+    """Return the powers that add up to 1 and maximise Σ weight·log(1 + gain·power)."""
     # Where no null exists, a user's gain can fall so low that its inverse would overflow.
     served = (gains > 1e-150) & (weights > 0)
     floors = 1 / np.where(served, gains, 1)

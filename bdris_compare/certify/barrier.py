@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 def minimise(
     dual: Dual, point: Array, mu: float | None, allowed: Callable[[float], float], budget: int
 ) -> Outcome:
-    """From a strictly feasible point, to within about `allowed(value)` of the least value."""
+    """Minimise from a strictly feasible point, to within about `allowed(value)` of the minimum."""
     if (state := dual.evaluate(point)) is None:
         raise np.linalg.LinAlgError("rounding has put the start outside the cone")
     mu = mu or state[0] / dual.map.shape[1]

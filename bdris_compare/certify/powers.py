@@ -43,7 +43,7 @@ class Search:
         self.highest = 0.0
 
     def run(self) -> tuple[float, bool]:
-        """The bound in nats, and whether it is as close as was asked."""
+        """Return the bound in nats, and whether it is as close as was asked."""
         subsets = {}
         for size in range(self.users, 0, -1):
             for subset in itertools.combinations(range(self.users), size):
@@ -84,7 +84,10 @@ class Search:
         return len(self.corners) - 1
 
     def _split(self, edge: tuple[int, ...]) -> int:
-        """A corner where the edge is farthest from both ends. Neighbouring cells share it."""
+        """Return a corner where the edge is farthest from both ends.
+
+        Neighbouring cells share it.
+        """
         if edge not in self.splits:
             (a, one), (b, other) = (self.corners[end] for end in edge)
             shares = np.linspace(0.2, 0.8, 13)[:, None]
@@ -94,7 +97,7 @@ class Search:
         return self.splits[edge]
 
     def _cell(self, indices: list[int]) -> tuple[float, list[int], tuple[int, ...]]:
-        """Minus the cell's bound, its corners, and the edge along which to divide it."""
+        """Return minus the cell's bound, its corners, and the edge along which to divide it."""
         logs = np.array([self.corners[index].logs for index in indices])
         value, rise, fall = np.array([self.corners[i].outcome.certificate for i in indices]).T
         floors = np.log1p((self.users - 1) * FLOOR)

@@ -23,24 +23,27 @@ from ..optim.surfaces.reduction import unreduced
 
 @functools.cache
 def basis(size: int) -> Array:
-    """An orthonormal basis, size²×size×size. The identity's coordinates are its own entries."""
+    """Return an orthonormal basis, size²×size×size.
+
+    The identity's coordinates are its own entries.
+    """
     units = np.eye(size * size).reshape(-1, size, size)
     return (units * (1 + 1j) + units.swapaxes(1, 2) * (1 - 1j)) / 2
 
 
 def matrices(coordinates: Array, size: int) -> Array:
-    """A stack of matrices."""
+    """Return a stack of matrices."""
     square = coordinates.reshape(-1, size, size)
     return (square * (1 + 1j) + square.swapaxes(1, 2) * (1 - 1j)) / 2
 
 
 def traces(stack: Array) -> Array:
-    """tr(B·A) for each B of the basis and each Hermitian A: the coordinates of A."""
+    """Return tr(B·A) for each B of the basis and each Hermitian A: the coordinates of A."""
     return (stack.real + stack.imag).reshape(*stack.shape[:-2], -1)
 
 
 def pairings(products: Array) -> Array:
-    """Σ A[b,a] · products[..., a,b,c,d] · B[c,d] for each A and B of the basis; it is real.
+    """Return Σ A[b,a] · products[..., a,b,c,d] · B[c,d] for each A and B of the basis; it is real.
 
     With products = W[a,c]·conj(W[b,d]), this is tr(A W B Wᴴ), the Hessian of −log det.
     """
@@ -50,7 +53,7 @@ def pairings(products: Array) -> Array:
 
 
 def curvature(inverses: Array) -> Array:
-    """tr(A W B W) for each W of a stack."""
+    """Return tr(A W B W) for each W of a stack."""
     return pairings(inverses[:, :, None, :, None] * inverses.conj()[:, None, :, None, :])
 
 
@@ -84,7 +87,10 @@ class Certificate(NamedTuple):
 
 
 def sizes(problem: Problem) -> tuple[int, int, int, int]:
-    """The blocks' number, rows and columns, and the users who count. A direct link is one block."""
+    """Return the blocks' number, rows and columns, and the users who count.
+
+    A direct link is one block.
+    """
     users = int((problem.weights > 0).sum())
     rows = problem.group_size * (2 if problem.case.mode == "hybrid" else 1)
     groups = problem.groups + (problem.direct is not None)
@@ -92,7 +98,7 @@ def sizes(problem: Problem) -> tuple[int, int, int, int]:
 
 
 def coefficients(problem: Problem) -> Array:
-    """L as K×N×groups×rows×columns, at unit power and noise."""
+    """Return L as K×N×groups×rows×columns, at unit power and noise."""
     whole, counted = unreduced(problem), problem.weights > 0
     users, incident = (np.linalg.qr(a).R for a in (whole.users[:, :, counted], whole.incident))
     paths = np.einsum("gik,gjn->kngij", users.conj(), incident)
@@ -161,7 +167,7 @@ class Dual:
         return slack
 
     def first_point(self) -> Array:
-        """Tangents at the channel that paths in phase would give, and equal multipliers."""
+        """Return tangents at the channel that paths in phase would give, and equal multipliers."""
         point = self.cost.copy()
         point[self.mixes] = 0.5
         moments = self.shape[0] / self.shape[1] * self.map @ adjoint(self.map)
@@ -174,7 +180,9 @@ class Dual:
         return self.made_feasible(point, 2)
 
     def made_feasible(self, point: Array, margin: float) -> Array:
-        """With the multipliers scaled to `margin` times the least that the slack allows."""
+        """Return the point with the multipliers scaled to `margin` times the least that the slack
+        allows.
+        """
         alone = point.copy()
         alone[self.tangents] = 0
         spread = self.map @ np.linalg.solve(self.slack(alone), adjoint(self.map))
@@ -185,7 +193,9 @@ class Dual:
         return scaled
 
     def evaluate(self, point: Array) -> tuple[float, float, Array] | None:
-        """The dual's value, its barrier and the slack's Cholesky factor; None outside the cone."""
+        """Return the dual's value, its barrier and the slack's Cholesky factor; None outside the
+        cone.
+        """
         mixes = point[self.mixes]
         if not (mixes.min() > 0 and mixes.max() < 1):
             return None
@@ -206,7 +216,9 @@ class Dual:
         return (float(value), float(barrier), factor) if np.isfinite(value + barrier) else None
 
     def derivatives(self, point: Array, factor: Array, mu: float) -> tuple[Array, Array, Array]:
-        """The gradients of the value and of the barrier, and the Hessian of value + μ·barrier."""
+        """Return the gradients of the value and of the barrier, and the Hessian of value +
+        μ·barrier.
+        """
         inverse = lapack.zpotri(factor, lower=True)[0]
         inverse += adjoint(np.tril(inverse, -1))
         push, hessian = self._of_slack(np.ascontiguousarray(inverse))
@@ -233,7 +245,7 @@ class Dual:
         return slope, push, hessian
 
     def _of_slack(self, inverse: Array) -> tuple[Array, Array]:
-        """The gradient and the upper triangle of the Hessian of −log det of the slack."""
+        """Return the gradient and the upper triangle of the Hessian of −log det of the slack."""
         push, hessian = np.zeros(self.length), np.zeros((self.length, self.length))
         groups, whole = self.shape[0], inverse.reshape(self.shape * 2)
         through = inverse @ adjoint(self.map)
@@ -267,7 +279,9 @@ class Dual:
         return push, hessian
 
     def certificate(self, point: Array, value: float) -> Certificate:
-        """The proof: a point's value, raised by what eigenvalues show that rounding may hide."""
+        """Return the proof: a point's value, raised by what eigenvalues show that rounding may
+        hide.
+        """
         slack, gain = self.slack(point), self._gain(point)
         scale = np.linalg.norm(slack) + np.linalg.norm(abs(self.map).T @ abs(gain) @ abs(self.map))
         doubt = ROUNDING * (len(slack) + len(gain)) * scale

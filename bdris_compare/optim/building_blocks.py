@@ -23,7 +23,7 @@ def best_precoder(
     *,
     kind: str = "best",
 ) -> Array:
-    """The precoder W (N×K, in √watt) that serves the objective best on this surface.
+    """Return the precoder W (N×K, in √watt) that serves the objective best on this surface.
 
     The sides are given as in Solution. It is joint-lbfgs with the surface held, and always gives
     the same answer. The channel gain does not depend on W, so there it serves the sum-rate.
@@ -44,7 +44,7 @@ class Gradient(NamedTuple):
 
 
 def sum_rate_gradient(problem: Problem, solution: Solution) -> Gradient:
-    """The gradient of the weighted sum-rate (bit/s/Hz) in W (N×K), Φr and Φt (M×M each).
+    """Return the gradient of the weighted sum-rate (bit/s/Hz) in W (N×K), Φr and Φt (M×M each).
 
     It takes no constraint into account: `nearest_surface` brings a step back onto them.
     """
@@ -71,7 +71,7 @@ def sum_rate_gradient(problem: Problem, solution: Solution) -> Gradient:
 def nearest_surface(
     problem: Problem, phi_r: ArrayLike | None = None, phi_t: ArrayLike | None = None
 ) -> tuple[Array, Array]:
-    """The feasible (Φr, Φt) of the problem's case that is nearest in the Frobenius norm.
+    """Return the feasible (Φr, Φt) of the problem's case that is nearest in the Frobenius norm.
 
     The sides are given as in Solution, and come back as M×M matrices; a forbidden one is zero.
     On a graph or with levels it is feasible, but the nearest only in its components' values.

@@ -49,7 +49,9 @@ class Hint(NamedTuple):
 
 
 def is_telling(problem: Problem) -> bool:
-    """Whether readings can be compared by a factor: the value is positive, with no constraints."""
+    """Return whether readings can be compared by a factor: the value is positive, with no
+    constraints.
+    """
     positive = "sum-rate", "received-power", "channel-gain", "min-rate", "energy-efficiency"
     return (
         built_in_name(problem.objective) in positive
@@ -59,7 +61,7 @@ def is_telling(problem: Problem) -> bool:
 
 
 def other_readings(problem: Problem, solution: Solution) -> Iterator[tuple[str, Solution]]:
-    """Some of them may have the wrong shape."""
+    """Yield other readings of the solution. Some of them may have the wrong shape."""
     precoder = numbers(solution.precoder, "precoder")
     if precoder.ndim < 2:
         precoder = checked_precoder(problem, solution)
@@ -77,7 +79,7 @@ def other_readings(problem: Problem, solution: Solution) -> Iterator[tuple[str, 
 
 
 def _users_by_beam(problem: Problem, solution: Solution, precoder: Array) -> Array | None:
-    """The columns of W in the order of the users at whom they point, if they clearly do."""
+    """Return the columns of W in the order of the users at whom they point, if they clearly do."""
     users, user_antennas = problem.users, problem.user_antennas
     if users == 1 or precoder.shape != (problem.antennas, problem.streams):
         return None
@@ -95,7 +97,7 @@ def _users_by_beam(problem: Problem, solution: Solution, precoder: Array) -> Arr
 
 
 def better_reading(problem: Problem, solution: Solution, tolerance: float) -> Hint | None:
-    """The reading that scores highest on this one draw, if that is far higher."""
+    """Return the reading that scores highest on this one draw, if that is far higher."""
 
     def value(design: Solution) -> float:
         with suppress(InputError):
@@ -132,7 +134,7 @@ def better_reading(problem: Problem, solution: Solution, tolerance: float) -> Hi
 
 
 def _scrambled(problem: Problem, solution: Solution) -> Solution:
-    """With the cells turned by phases that have nothing to do with the channels."""
+    """Return the design with the cells turned by phases that are unrelated to the channels."""
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(problem.cells))
     sides = []
     for phi in surface_blocks(problem, solution):
@@ -142,7 +144,7 @@ def _scrambled(problem: Problem, solution: Solution) -> Solution:
 
 
 def settled_hint(hints: Sequence[Hint | None]) -> Hint | None:
-    """What a solver's designs agree on. A poor design gains from some reading by chance."""
+    """Return what a solver's designs agree on. A poor design gains from some reading by chance."""
     counts = Counter(hint.words for hint in hints if hint)
     for words, count in counts.most_common(1):
         factors = sorted(hint.factor for hint in hints if hint and hint.words == words)

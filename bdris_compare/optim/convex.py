@@ -174,7 +174,7 @@ def gaussian_randomization(
     rng: np.random.Generator,
     samples: int = 200,
 ) -> Candidate:
-    """The `project(x)` with the highest `value`, of draws x ~ CN(0, covariance).
+    """Return the `project(x)` with the highest `value`, of draws x ~ CN(0, covariance).
 
     The leading eigenvector, times the root of its eigenvalue, is tried too.
     """
@@ -191,11 +191,14 @@ def gaussian_randomization(
 
 
 def square_root(covariance: Array) -> Array:
-    """R with RRᴴ = covariance, the leading direction last. Negative eigenvalues count as 0."""
+    """Return R with RRᴴ = covariance, the leading direction last.
+
+    Negative eigenvalues count as 0.
+    """
     values, vectors = np.linalg.eigh((covariance + adjoint(covariance)) / 2)
     return vectors * np.sqrt(np.maximum(values, 0))
 
 
 def gaussian_draws(root: Array, samples: int, rng: np.random.Generator) -> Array:
-    """As columns: the root's last column, and then draws from CN(0, root·rootᴴ)."""
+    """Return as columns the root's last column, and then draws from CN(0, root·rootᴴ)."""
     return np.concatenate([root[:, -1:], root @ complex_normal(rng, root.shape[1], samples)], 1)

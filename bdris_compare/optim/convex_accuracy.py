@@ -126,12 +126,12 @@ class Answer:
 
     @functools.cached_property
     def cost(self) -> cp.Expression:
-        """The objective's expression."""
+        """Return the objective's expression."""
         return self.program.objective.expr
 
     @functools.cached_property
     def budgeted_variables(self) -> set[int]:
-        """The ids of the variables that a budget holds near 0, such as a power of 1e-9 W."""
+        """Return the ids of the variables that a budget holds near 0, such as a power of 1e-9 W."""
         small_size = self.limits.of_sizes * self.least_size
         return {
             variable.id
@@ -146,7 +146,7 @@ class Answer:
 
     @functools.cached_property
     def natural_sizes(self) -> Sizes:
-        """The size that the program's data give to each variable."""
+        """Return the size that the program's data give to each variable."""
         return natural_sizes(self.point, self.conditions, Condition(self.cost, "=="))
 
     def _violation(self, condition: Condition) -> Array:

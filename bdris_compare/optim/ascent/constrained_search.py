@@ -55,7 +55,7 @@ class Progress(Multipliers):
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Feasible ones by their value, and then the others by how near they are."""
+        """Rank feasible starts by their value, and then the others by how near they are."""
         if not self.scores:
             return -math.inf, -math.inf
         return -self.shortfall if self.shortfall > 1e-8 else 0.0, self.scores[-1]
@@ -88,7 +88,7 @@ class ConstrainedSearch(SuccessiveHalving):
         return max(starts, key=lambda start: start.value)
 
     def finished(self, best: Start) -> Start:
-        """Until the margins are met. It ends at the best point that it has passed."""
+        """Run until the margins are met. The start ends at the best point that it has passed."""
         rank, point, best.ticks = best.state.rank, best.point, 0
         best.done, state = 0.0, best.state
         kept = state.shortfall, len(state.scores)
@@ -135,14 +135,14 @@ class ConstrainedSearch(SuccessiveHalving):
 
 
 def _optimistic_value(start: Start, before: float | None) -> float:
-    """The most that it may yet reach, going by its last round."""
+    """Return the most that it may yet reach, going by its last round."""
     if before is None or start.value == -np.inf:
         return start.value
     return start.value + (0.3 if start.done else 4) * abs(start.value - before)
 
 
 def _update_multipliers(state: Progress, values: Array, margins: Array, converged: bool) -> None:
-    """One step of the method of multipliers. If they settle too slowly, the penalty grows."""
+    """Take one step of the method of multipliers. If they settle too slowly, the penalty grows."""
     excess = state.stiffness * (values - values.min()) / state.unit
     weights, prices = nearest_in_simplex(state.weights - excess), next_prices(state, margins)
     change = np.append(weights - state.weights, prices - state.prices)

@@ -52,7 +52,7 @@ class _Recorder:
 
 @np.errstate(all="ignore")
 def _survey(problem: Problem) -> tuple[tuple[str, ...], dict[str, tuple[int, ...]]]:
-    """Which inputs the objective reads, and the shapes that its two methods return."""
+    """Return which inputs the objective reads, and the shapes that its two methods return."""
     objective, seen, shapes = problem.objective, set[str](), {}
     for method in ("value", "margins"):
         # The names in its code count too, since they may stand in a branch that is not taken.
@@ -138,7 +138,9 @@ class FiniteDifferences:
         self.margin_scales = MarginScales(problem, math.prod(self.answer_shapes["margins"]))
 
     def at(self, points: Array, thorough: bool) -> tuple[Array, Array, Array]:
-        """Entries × points; entries × moved numbers × points; and which numbers were moved.
+        """Return the entries, their slopes, and which numbers were moved.
+
+        The entries are entries × points, and the slopes are entries × moved numbers × points.
 
         A `thorough` call moves all. Later ones leave out those that made no difference in it.
         """
@@ -188,7 +190,9 @@ class FiniteDifferences:
         self.relevant = self.relevant[:0]
 
     def _steps(self, points: Array) -> Array:
-        """Relative to each number, but not below a share of its neighbours or of the noise."""
+        """Return steps relative to each number, but not below a share of its neighbours or of the
+        noise.
+        """
         sizes = abs(points)
         for name, rows in self.rows.items():
             if name in COMPLEX:

@@ -1,4 +1,4 @@
-"""Any objective as a goal: its precoder's variables, its power, and its augmented Lagrangian."""
+"""Make a goal of any objective, with a precoder, a power and an augmented Lagrangian."""
 
 import math
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ class GeneralGoal(Goal):
         return self.with_power(rows, max(BACKED_OFF, abs(variables[self.form.size])))
 
     def with_power(self, rows: Array, z: float) -> Array:
-        """From the form's variables to the goal's."""
+        """Return the goal's variables for these variables of the form."""
         variables = np.zeros((len(rows), self.size))
         variables[:, : self.form.size], variables[:, self.form.size] = rows, z
         return variables
@@ -82,13 +82,15 @@ class GeneralGoal(Goal):
         self.objective.forget()
 
     def survey(self, count: int) -> tuple[Array, Array]:
-        """The entries in so many lanes, and how each would change if all it reads were doubled."""
+        """Return the entries in so many lanes, and how each would change if all it reads were
+        doubled.
+        """
         points, entries, slopes, _ = self.measure(np.arange(count), thorough=True)
         self.values, self.margin_scales = self.objective.values, self.objective.margin_scales
         return entries, np.sum(abs(slopes * points), axis=1)
 
     def measure(self, lanes: Array, thorough: bool) -> tuple[Array, Array, Array, Array]:
-        """The points that the objective reads, and what `FiniteDifferences.at` says of them.
+        """Return the points that the objective reads, and what `FiniteDifferences.at` says of them.
 
         After its entries come the floors' own, log(SINR/floor), which have no differences.
         """
@@ -116,7 +118,7 @@ class GeneralGoal(Goal):
         return points, entries, slopes, moved
 
     def _pull_back(self, lanes: Array, in_points: Array, merit: Array) -> None:
-        """The chain rule, from the slopes in what the objective reads."""
+        """Apply the chain rule, from the slopes in what the objective reads."""
         slopes: Parts = {}
         for name, rows in self.objective.rows.items():
             part = in_points[rows]
@@ -147,5 +149,5 @@ class GeneralGoal(Goal):
 
 
 def _inner(a: Array, b: Array) -> Array:
-    """Re tr(AᴴB) in each lane."""
+    """Return Re tr(AᴴB) in each lane."""
     return (a.conj() * b).real.sum(axis=(1, 2))

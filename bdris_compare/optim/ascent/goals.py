@@ -34,7 +34,7 @@ class Variables(NamedTuple):
     scales: Array
 
     def part(self, start: int, *shape: int) -> "Variables":
-        """Views of as many as fill this shape."""
+        """Return views of as many variables as fill this shape."""
         stop = start + math.prod(shape)
         return Variables(*(array[start:stop].reshape(*shape, LANES) for array in self))
 
@@ -94,20 +94,20 @@ class Goal(ABC):
         return False
 
     def reported(self, values: Array) -> Array:
-        """The objective's own values."""
+        """Return the objective's own values."""
         return self.unit * values
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
-        """A row of variables for each start."""
+        """Return a row of variables for each start."""
         return complex_normal(rng, count, self.size // 2).view(float)
 
     def neighbours(self, variables: Array, count: int, rng: np.random.Generator) -> Array:
-        """Up to `count` rows that may lead to other maxima than these variables have."""
+        """Return up to `count` rows that may lead to other maxima than these variables have."""
         return np.zeros((0, self.size))
 
     @abstractmethod
     def precoder(self, channel: Array, variables: Array) -> Array:
-        """For a budget of 1, on a channel that is scaled like its own."""
+        """Return the precoder for a budget of 1, on a channel that is scaled like its own."""
 
 
 RATE, POWER, GAIN = range(3)
@@ -171,7 +171,7 @@ class PowerGoal(CompiledGoal):
         super().__init__(problem, 1, problem.antennas)
 
     def precoder(self, channel: Array, variables: Array) -> Array:
-        """The strongest beam, as the stream of the user who gets most of it."""
+        """Return the strongest beam, as the stream of the user who gets most of it."""
         left, _, right = np.linalg.svd(channel, full_matrices=False)
         return np.outer(right[0].conj(), np.arange(len(channel)) == abs(left[:, 0]).argmax())
 
@@ -217,7 +217,7 @@ def score(
 
 @inlined
 def _received_power(beam: View, channel: View, gradient: View, slope: View, value: Array) -> None:
-    """‖E w‖², with the gradients 2 EᴴE w in w and 2 E w wᴴ in E."""
+    """Compute ‖E w‖², with the gradients 2 EᴴE w in w and 2 E w wᴴ in E."""
     streams, antennas = channel.shape
     power = spread(0.0)
     for n in range(antennas):
@@ -237,7 +237,7 @@ def _received_power(beam: View, channel: View, gradient: View, slope: View, valu
 
 @inlined
 def _channel_gain(channel: View, slope: View, value: Array) -> None:
-    """‖E‖², with the gradient 2E."""
+    """Compute ‖E‖², with the gradient 2E."""
     gain = spread(0.0)
     for k in range(channel.shape[0]):
         for n in range(channel.shape[1]):

@@ -35,11 +35,11 @@ class Surface(Protocol):
 
     @property
     def forward(self) -> Callable[[], None]:
-        """Brings the variables onto their manifold, and fills in the channel."""
+        """Bring the variables onto their manifold, and fill in the channel."""
 
     @property
     def backward(self) -> Callable[[], None]:
-        """From the slope, fills in the variables' gradient and scales."""
+        """From the slope, fill in the variables' gradient and scales."""
 
     def attach(self, variables: Variables, channel: Array, slope: Array) -> None: ...
 
@@ -61,7 +61,7 @@ class Start:
     state: Any = None
 
     def history(self) -> Array:
-        """Its value at the start and after each step that it took."""
+        """Return its value at the start and after each step that it took."""
         values = np.maximum.accumulate(np.concatenate([[], *self.trail]))
         values = values[values > -np.inf]
         return values[np.diff(values, prepend=-np.inf) > 0]
@@ -80,7 +80,7 @@ class JointAscent:
         surface.attach(trial.part(goal.size, surface.size), goal.channel, goal.slope)
 
     def evaluate(self) -> None:
-        """The value, gradient and scales of the trial."""
+        """Compute the value, gradient and scales of the trial."""
         self.surface.forward()
         self.goal.score()
         self.surface.backward()
@@ -129,7 +129,7 @@ class JointAscent:
         return tick
 
     def begin(self, pack: list[Start]) -> None:
-        """Spare lanes repeat the pack."""
+        """Load a pack of starts into the lanes. Spare lanes repeat the pack."""
         points = [pack[lane % len(pack)].point for lane in range(LANES)]
         self.vectors[lbfgs.TRIAL] = np.array(points).T
         self.weights[:], self.status[:] = 0, lbfgs.FIRST_STATUS

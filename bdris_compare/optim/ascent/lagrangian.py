@@ -45,7 +45,7 @@ class Multipliers:
 
 
 def augmented(multipliers: Multipliers, entries: Array) -> tuple[Array, Array]:
-    """1 + the merit, and its slope in each of the entries: the values, then the margins."""
+    """Return 1 + the merit, and its slope in each of the entries: the values, then the margins."""
     count, stiffness = len(multipliers.weights), multipliers.stiffness
     values, margins = (entries[:count] - multipliers.offset) / multipliers.unit, entries[count:]
     merit, slopes = 1 + values[0], np.empty_like(entries)
@@ -64,13 +64,16 @@ def augmented(multipliers: Multipliers, entries: Array) -> tuple[Array, Array]:
 
 
 def next_prices(multipliers: Multipliers, margins: Array) -> Array:
-    """Through asinh, so that a margin which is far out does not drown the others."""
+    """Return the margins' next multipliers.
+
+    Margins go through asinh, so that one which is far out does not drown the others.
+    """
     relative = np.arcsinh(margins / multipliers.scales)
     return np.maximum(0, multipliers.prices - multipliers.stiffness * (relative - SPARE))
 
 
 def nearest_in_simplex(points: Array) -> Array:
-    """Of each column."""
+    """Return the point of the simplex that is nearest to each column."""
     sums = np.cumsum(-np.sort(-points, axis=0), axis=0)
     shifts = ((sums - 1).T / np.arange(1, len(points) + 1)).T
     return np.maximum(0, points - shifts.max(axis=0))

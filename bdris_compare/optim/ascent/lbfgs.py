@@ -130,7 +130,7 @@ def _add_and_measure(
 def find_direction(
     vectors: View, pairs: View, weights: View, gamma: Pack, tick: int, first: int
 ) -> None:
-    """The two-loop recursion, from d = gradient.
+    """Run the two-loop recursion, from d = gradient.
 
     From the newest pair on, α = ρ s·d and d −= α y. Then d ← γ·scales·d. From the oldest pair on,
     d += (α − ρ y·d) s.
@@ -158,7 +158,7 @@ def find_direction(
 
 @compiled
 def propose(vectors: View, status: View, first: int, reach: float) -> None:
-    """The next trial along the direction. No step is longer than `reach`."""
+    """Set the next trial along the direction. No step is longer than `reach`."""
     slope, square = spread(0.0), spread(1e-300)
     for i in range(first, vectors.shape[1]):
         slope += vectors[DIRECTION, i] * vectors[GRADIENT, i]
@@ -189,7 +189,7 @@ def advance(
     horizon: float,
     reach: float,
 ) -> int:
-    """One tick, after the trial has been evaluated. Variables before `first` are held.
+    """Take one tick, after the trial has been evaluated. Variables before `first` are held.
 
     Returns how many lanes go on.
     """

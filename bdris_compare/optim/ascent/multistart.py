@@ -56,13 +56,16 @@ class Optimum(NamedTuple):
         return self.start.point[self.goal.size :]
 
     def precoder(self, channel: Array) -> Array:
-        """For a budget of 1. Where the objective leaves it open, it serves the sum-rate."""
+        """Return the precoder for a budget of 1.
+
+        Where the objective leaves it open, it serves the sum-rate.
+        """
         if not self.goal.needs_precoder:
             return precoder_for(self.goal.problem, channel)[0]
         return self.goal.precoder(channel, self.variables)
 
     def account(self) -> ConvergenceInfo:
-        """The fields of Solution that tell how the search went."""
+        """Return the fields of Solution that tell how the search went."""
         start = self.start
         values = np.array(start.state.scores) if start.state else start.history()
         reason = StopReason.CONVERGED if start.done == CONVERGED else StopReason.MAX_ITERATIONS
@@ -112,7 +115,10 @@ class Multistart:
         )
 
     def _usual_starts(self) -> int:
-        """More where there are more sets of streams to serve, and for phases alone."""
+        """Return the usual number of starts.
+
+        It is larger where there are more sets of streams to serve, and for phases alone.
+        """
         problem = self.goal.problem
         sets = set_count(problem.streams, problem.antennas) if self.goal.picks_streams else 4
         if not self.surface.size:
@@ -126,7 +132,7 @@ class Multistart:
         return 16 if sets <= 16 else 80
 
     def first_starts(self) -> list[Start]:
-        """Random surfaces, each with another set of streams to serve."""
+        """Return random surfaces, each with another set of streams to serve."""
         return self.halving.random_starts(self.count)
 
     def conclude(self, best: Start) -> Optimum:
@@ -139,7 +145,7 @@ class Multistart:
         return self.conclude(self.halving.best(starts, self.count))
 
     def solution(self, optimum: Optimum) -> Solution:
-        """In watts, and with blocks of the full size."""
+        """Return the solution in watts, and with blocks of the full size."""
         reduced, blocks = self.surface.reduced, self.surface.blocks(optimum.surface)
         return reduced.solution(
             optimum.precoder(reduced.channel(blocks)), blocks, **optimum.account()
@@ -169,7 +175,7 @@ class GeneralMultistart(Multistart):
         )
 
     def first_starts(self) -> list[Start]:
-        """Random ones, after the best designs for the sum-rate and for equal SINRs."""
+        """Return random starts, after the best designs for the sum-rate and for equal SINRs."""
         known, power = self._known_points(), self.goal.form.size
         self.halving = self._begin()
         self.found = self.halving.reviewed([Start(point.copy()) for point in known], move=False)
@@ -205,7 +211,7 @@ class GeneralMultistart(Multistart):
         return np.array(points)
 
     def _with_extra_streams(self, known: Array) -> Array:
-        """Points that add those streams to the best design without them."""
+        """Return points that add the extra streams to the best design without them."""
         form: Any = self.goal.form
         rng, search = self.rng, self.halving
         rows = form.with_extra_streams(form.starts(LANES, rng), 0.0, rng)
@@ -233,7 +239,7 @@ class GeneralMultistart(Multistart):
 
 
 def goal_of(problem: Problem) -> Goal:
-    """A compiled goal if there is one."""
+    """Return a compiled goal if there is one."""
     compiled: dict[str, Callable[[Problem], Goal]] = {"transmit-power": BalancedGoal}
     if problem.min_sinr is None:
         compiled |= {"sum-rate": RateGoal, "received-power": PowerGoal, "channel-gain": GainGoal}
@@ -259,7 +265,10 @@ def search_of(goal: Goal) -> type[SuccessiveHalving]:
 
 
 def concentration(link: Array) -> float:
-    """‖Gram‖/tr Gram: 1 if a single direction has all of a link's power, 1/√n if n share it."""
+    """Return ‖Gram‖/tr Gram.
+
+    It is 1 if a single direction has all of a link's power, 1/√n if n share it.
+    """
     gram = link.conj().T @ link
     return math.sqrt(np.vdot(gram, gram).real) / (np.vdot(link, link).real or 1)
 
@@ -272,7 +281,7 @@ def best_design(
     tolerance: float | None = None,
     max_iterations: int = Multistart.max_iterations,
 ) -> Solution:
-    """That of joint-lbfgs, for other solvers to build on."""
+    """Return the design of joint-lbfgs, for other solvers to build on."""
     search = multistart(problem, StiefelSurface.of(problem), rng, starts, tolerance, max_iterations)
     return search.solution(search.run())
 
@@ -283,7 +292,9 @@ def with_best_precoder(
     tolerance: float = PRECODER_TOLERANCE,
     max_iterations: int = PRECODER_ITERATIONS,
 ) -> Solution:
-    """The same surface, with the best precoder for the channel that it gives in this problem."""
+    """Return the same surface, with the best precoder for the channel that it gives in this
+    problem.
+    """
     channel = effective_channel(problem, surface)
     precoder, convergence_info = precoder_for(problem, channel, tolerance, max_iterations)
     return replace(surface, precoder=precoder * np.sqrt(problem.power), **convergence_info)
@@ -296,7 +307,7 @@ def precoder_for(
     tolerance: float = PRECODER_TOLERANCE,
     max_iterations: int = PRECODER_ITERATIONS,
 ) -> tuple[Array, ConvergenceInfo]:
-    """The best precoder for a budget of 1 and a channel in real units, and its account."""
+    """Return the best precoder for a budget of 1 and a channel in real units, and its account."""
     goal, closed = goal_of(problem), ConvergenceInfo(stop_reason=StopReason.CLOSED_FORM)
     if not goal.needs_precoder:
         rates = problem._changed(objective="sum-rate")

@@ -82,7 +82,7 @@ class IsolateOne(Objective):
 
 
 def guiding_problems(problem: Problem, reads_channel: bool, weight: float) -> Iterator[Problem]:
-    """The same links and the same shape of precoder, with each of those objectives."""
+    """Yield the same links and the same shape of precoder, with each of those objectives."""
     extra = problem.objective.extra_streams
     for user in range(problem.users):
         guides: list[Objective] = [ServeOne(user, 0, extra)]
@@ -99,7 +99,10 @@ def guided_start(
     begin: Callable[[], ConstrainedSearch],
     effort: Effort,
 ) -> Start:
-    """The goal's best from the maxima of those objectives. `begin` makes a search of the goal."""
+    """Return the goal's best from the maxima of those objectives.
+
+    `begin` makes a search of the goal.
+    """
     rng, reads_channel = begin().rng, "channel" in goal.objective.shapes
 
     def maximum_of(problem: Problem) -> Start:

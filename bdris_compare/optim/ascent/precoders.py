@@ -34,7 +34,7 @@ class UplinkPrecoder:
         return neighbouring_senders(variables.view(complex).reshape(self.shape), count, rng)
 
     def like(self, senders: Array, channel: Array) -> Array:
-        """The variables that stand for the same precoder as these T_k."""
+        """Return the variables that stand for the same precoder as these T_k."""
         return senders.astype(complex).ravel().view(float)
 
     def precoder(self, channel: Array, variables: Array) -> Array:
@@ -91,7 +91,10 @@ class RegularisedPrecoder:
         self.owners = np.equal.outer(np.arange(problem.users), owner)
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
-        """In turn with all streams and with some, and avoiding the other users more or less."""
+        """Return starts with all streams and with some, in turn.
+
+        They avoid the other users more or less.
+        """
         masks = np.ones((count, self.streams), bool)
         masks[1::2] = served_sets(self.streams, self.antennas, count // 2, rng)
         beams = complex_normal(rng, count, self.streams, self.antennas)
@@ -115,7 +118,7 @@ class RegularisedPrecoder:
         return self._joined(changed, np.maximum(avoiding, room))
 
     def like(self, senders: Array, channel: Array) -> Array:
-        """The variables that stand for the same precoder as these T_k of the dual uplink."""
+        """Return the variables that stand for the same precoder as these T_k of the dual uplink."""
         beams = np.zeros((self.streams, self.antennas), complex)
         beams[: len(channel)] = downlink_precoder(channel, senders).T
         avoiding = np.linalg.norm(senders, axis=1).ravel() * self.others
@@ -127,7 +130,10 @@ class RegularisedPrecoder:
         return self._joined(aims[None], np.arcsinh(avoiding)[None])[0]
 
     def with_extra_streams(self, variables: Array, size: float, rng: np.random.Generator) -> Array:
-        """Rows in which they are drawn anew, with this length. At 0 they stay 0."""
+        """Return rows in which the extra streams are drawn anew, with this length.
+
+        At 0 they stay 0.
+        """
         beams, avoiding = (part.copy() for part in self._apart(variables))
         beams /= _lengths(beams, axis=(1, 2))
         extra = complex_normal(rng, *beams[:, self.problem.streams :].shape)
@@ -213,7 +219,7 @@ class RegularisedPrecoder:
 
 
 def _times(blocks: Array, rows: Array) -> Array:
-    """blocks @ rows, quicker for 1×1 blocks."""
+    """Return blocks @ rows, more quickly for 1×1 blocks."""
     return blocks * rows if blocks.shape[-1] == 1 else blocks @ rows
 
 

@@ -60,7 +60,10 @@ class BalancedGoal(Goal):
         return self.problem.power / values if self.has_floors else self.unit * values
 
     def uplink_powers(self, channel: Array) -> Array | None:
-        """As shares of the budget; None if no powers reach the floors. It ends any ascent."""
+        """Return the powers as shares of the budget, or None if no powers reach the floors.
+
+        It ends any ascent.
+        """
         fill(self.channel, channel[:, :, None])
         self.attach(Variables(*packs(3, 0)), value := packs(1)[0])
         self.users[:] = 0
@@ -132,7 +135,7 @@ def _score(
 
 @inlined
 def _linearise(sent: View, filters: View, errors: View, inverse: View, users: View) -> None:
-    """1 − C_kk with all its digits, J⁻¹, and λ."""
+    """Compute 1 − C_kk with all its digits, J⁻¹, and λ."""
     count, antennas = sent.shape
     for k in range(count):
         captured = spread(0.0)

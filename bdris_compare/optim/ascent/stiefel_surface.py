@@ -55,7 +55,7 @@ class StiefelSurface:
 
     @classmethod
     def fixed(cls, problem: Problem, channel: Array) -> "StiefelSurface":
-        """No surface to choose: there are no groups, and the channel is given."""
+        """Return a surface with nothing to choose: it has no groups, and the channel is given."""
         users, incident = (np.zeros((0, 1, size), complex) for size in channel.shape)
         return cls(Reduced(problem, users, incident, channel, problem.weights, lambda x: x), False)
 
@@ -105,7 +105,7 @@ def forward(
 
 @inlined
 def orthonormalise(frame: View) -> None:
-    """Modified Gram-Schmidt on the columns."""
+    """Apply modified Gram-Schmidt to the columns."""
     rows, width = frame.shape
     for j in range(width):
         for earlier in range(j):
@@ -124,7 +124,7 @@ def orthonormalise(frame: View) -> None:
 
 @inlined
 def _symmetric_block(block: View, frame: View) -> None:
-    """The leading columns of V Vᵀ."""
+    """Compute the leading columns of V Vᵀ."""
     for i in range(block.shape[0]):
         for j in range(block.shape[1]):
             total = spread(0j)
@@ -185,7 +185,7 @@ def backward(
 
 @inlined
 def _through_the_product(gradient: View, in_block: View, frame: View) -> None:
-    """The chain rule through V Vᵀ: (Z + Zᵀ)·conj(V), with Z filled up by zeros to a square."""
+    """Apply the chain rule through V Vᵀ: (Z + Zᵀ)·conj(V), with Z padded by zeros to a square."""
     rows, columns = in_block.shape
     for i in range(rows):
         for c in range(frame.shape[1]):
@@ -200,7 +200,7 @@ def _through_the_product(gradient: View, in_block: View, frame: View) -> None:
 
 @inlined
 def column_size(matrix: View) -> Pack:
-    """The root of the columns' mean squared length."""
+    """Return the root of the columns' mean squared length."""
     square = spread(0.0)
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
@@ -210,7 +210,7 @@ def column_size(matrix: View) -> Pack:
 
 @inlined
 def project(gradient: View, frame: View, square: View) -> None:
-    """Onto the tangent space at U: Z ← Z − U·herm(UᴴZ)."""
+    """Project onto the tangent space at U: Z ← Z − U·herm(UᴴZ)."""
     rows, width = frame.shape
     for i in range(width):
         for j in range(i + 1):

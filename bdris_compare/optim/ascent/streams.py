@@ -13,12 +13,15 @@ IDLE = 0.1
 
 
 def set_count(streams: int, antennas: int) -> int:
-    """How many sets of streams could be served together."""
+    """Return how many sets of streams could be served together."""
     return sum(math.comb(streams, size + 1) for size in range(min(streams, antennas)))
 
 
 def served_sets(streams: int, antennas: int, count: int, rng: np.random.Generator) -> Array:
-    """`count` masks of streams: all the sets if they are few, else random ones of every size."""
+    """Return `count` masks of streams.
+
+    They are all the sets if they are few, else random ones of every size.
+    """
     if set_count(streams, antennas) > count:
         ranks = rng.random((count, streams)).argsort(axis=1)
         return ranks < np.resize(range(min(streams, antennas), 0, -1), (count, 1))
@@ -28,14 +31,14 @@ def served_sets(streams: int, antennas: int, count: int, rng: np.random.Generato
 
 @functools.cache
 def _all_sets(streams: int, antennas: int) -> Array:
-    """The largest first."""
+    """Return all sets of streams that can be served together, the largest first."""
     sizes = range(min(streams, antennas), 0, -1)
     sets = (s for size in sizes for s in itertools.combinations(range(streams), size))
     return np.array([[stream in members for stream in range(streams)] for members in sets])
 
 
 def neighbouring_sets(amplitudes: Array, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` masks with one stream added to those in use, or dropped, or exchanged."""
+    """Return up to `count` masks with one stream added to those in use, dropped or exchanged."""
     served = (amplitudes > IDLE / math.sqrt(amplitudes.size)).tolist()
     streams = range(len(served))
     changes = [(k, k) for k in streams if sum(served) > served[k]]

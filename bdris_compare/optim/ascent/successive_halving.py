@@ -38,7 +38,7 @@ class SuccessiveHalving:
         return self.finished(self.best_neighbour(self.winner(starts), count))
 
     def best_neighbour(self, best: Start, starts: int) -> Start:
-        """A local search over the streams that are served, in proportion to so many `starts`."""
+        """Search locally over the streams that are served, in proportion to so many `starts`."""
         goal = self.ascent.goal
         goes_on = self.tries_neighbours and goal.picks_streams and starts > 1
         for _ in range(goal.problem.streams if goes_on else 0):
@@ -73,7 +73,7 @@ class SuccessiveHalving:
         return max(0, min([ticks, *(self.max_ticks - start.ticks for start in starts)]))
 
     def neighbours(self, best: Start, count: int) -> list[Start]:
-        """Starts near the best surface so far, with the neighbours of its goal's variables."""
+        """Return starts near the best surface so far, with neighbours of its goal's variables."""
         first = self.ascent.first
         variables = self.ascent.goal.neighbours(best.point[:first], count, self.rng)
         surfaces = best.point[first:] + 0.1 * self.ascent.surface.random(self.rng, len(variables))

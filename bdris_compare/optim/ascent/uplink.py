@@ -22,7 +22,7 @@ SENT, FILTERS, PULLED = range(3)
 
 
 def starting_senders(problem: Problem, count: int, rng: np.random.Generator) -> Array:
-    """Rows of real variables, each the T_k that serve another set of streams."""
+    """Return rows of real variables, each the T_k that serve another set of streams."""
     masks = served_sets(problem.streams, problem.antennas, count, rng)
     return _serving(masks, np.eye(problem.user_antennas))
 
@@ -35,7 +35,7 @@ def neighbouring_senders(senders: Array, count: int, rng: np.random.Generator) -
 
 
 def senders_with(amplitudes: Array, user_antennas: int) -> Array:
-    """The real variables of diagonal T_k that give each stream this amplitude."""
+    """Return the real variables of diagonal T_k that give each stream this amplitude."""
     senders = amplitudes.reshape(-1, user_antennas, 1) * np.eye(user_antennas)
     return senders.astype(complex).ravel().view(float)
 
@@ -50,7 +50,7 @@ def _serving(masks: Array, directions: Array) -> Array:
 
 
 def downlink_precoder(channel: Array, senders: Array) -> Array:
-    """The unit-power precoder that gives each user the rate of the uplink with these T_k."""
+    """Return the unit-power precoder that gives each user the rate of the uplink with these T_k."""
     users, user_antennas, _ = senders.shape
     if user_antennas > 1:
         # Streams whose errors are uncorrelated lose nothing by being taken as users of their own.
@@ -161,7 +161,7 @@ def split_gradient(
 
 @compiled
 def invert(matrix: View) -> Pack:
-    """Gauss-Jordan in place, for a matrix with positive pivots. Returns their product."""
+    """Invert a matrix with positive pivots in place, by Gauss-Jordan. Return their product."""
     size, determinant = matrix.shape[0], spread(1.0)
     for k in range(size):
         pivot = real(matrix[k, k])

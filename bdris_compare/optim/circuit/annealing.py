@@ -65,7 +65,10 @@ class Annealer:
     def run(
         self, indices: Array, vectors: Array, hottest: float, rng: np.random.Generator
     ) -> tuple[Array, list[Start]]:
-        """From a row of level indices and a unit vector for each lane, to the same at the end."""
+        """Anneal from a row of level indices and a unit vector for each lane.
+
+        Return the same two at the end.
+        """
         ascent, count = self.ascent, len(self.order)
         places = np.ascontiguousarray(np.argsort(self.order)[indices].T)
         starts = [Start(point) for point in vectors.copy()]
@@ -96,7 +99,7 @@ class Annealer:
         return self.order[places.T], starts
 
     def _refresh(self, places: Array) -> None:
-        """The inverse, its products with the two sides, and E, for each lane."""
+        """Compute the inverse, its products with the two sides, and E, for each lane."""
         circuit, ports, antennas = self.circuit, self.ports, self.ports.right.shape[1]
         admittances = self.table[(self.ends[:, 1:] >= 0).astype(int), places].T
         networks = np.array([circuit.blocks(values) for values in admittances])

@@ -46,7 +46,7 @@ def ports_of(problem: Problem) -> Ports:
 
 
 def envelope_of(size: int, entries: Array, is_dense: bool) -> tuple[Array, Array]:
-    """`firsts` and `rows`, for a matrix with these (i, j) below its diagonal."""
+    """Return `firsts` and `rows` for a matrix with these (i, j) below its diagonal."""
     firsts = np.zeros(size, int) if is_dense else np.arange(size)
     np.minimum.at(firsts, entries[:, 0], entries[:, 1])
     return firsts, np.cumsum(np.arange(size) + 1 - firsts) - 1 - np.arange(size)
@@ -54,7 +54,10 @@ def envelope_of(size: int, entries: Array, is_dense: bool) -> tuple[Array, Array
 
 @compiled
 def factorise(matrix: View, firsts: Array, rows: Array, scaled_row: View) -> None:
-    """In place: L below the diagonal and 1/D on it. `scaled_row` holds the present row of L·D."""
+    """Factorise in place, with L below the diagonal and 1/D on it.
+
+    `scaled_row` holds the present row of L·D.
+    """
     for i in range(len(rows)):
         pivot = matrix[rows[i] + i]
         for j in range(firsts[i], i):
@@ -127,7 +130,7 @@ class Components:
         return self.points(np.concatenate([grounds, edges], axis=1) / Z0)
 
     def points(self, values: Array) -> Array:
-        """From rows of susceptances."""
+        """Return the points for these rows of susceptances."""
         cells, points = self.circuit.cells, np.zeros((len(values), self.size))
         points[:, : 2 * cells] = np.exp(1j * np.arctan(Z0 * values[:, :cells])).view(float)
         points[:, 2 * cells : cells + self.count] = Z0 * values[:, cells:]
@@ -248,7 +251,9 @@ def _backward(
 def _sensitivity(
     voltages: View, adjoints: View, i: int, j: int, denominator: Pack
 ) -> tuple[Pack, Pack]:
-    """The slope and curvature of the component between i and j, or to ground if they are equal."""
+    """Return the slope and curvature of the component between i and j, or to ground if they are
+    equal.
+    """
     product, v_squared, u_squared = spread(0j), spread(0.0), spread(0.0)
     for n in range(voltages.shape[1]):
         v, u = voltages[i, n], adjoints[i, n]

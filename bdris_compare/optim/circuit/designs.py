@@ -23,19 +23,22 @@ from ..surfaces.reduction import ConvergenceInfo
 
 
 def surface_of(problem: Problem, values: Array) -> Solution:
-    """The circuit with these susceptances, still without a precoder."""
+    """Return the circuit with these susceptances, still without a precoder."""
     if problem.case.mode == "transmissive":
         return Solution(np.zeros(0), phi_t=scattering_of(problem.circuit, values))
     return Solution(np.zeros(0), susceptance=problem.circuit.blocks(values))
 
 
 def solution_of(problem: Problem, values: Array, **details: Unpack[ConvergenceInfo]) -> Solution:
-    """With the best precoder for the circuit as it is."""
+    """Return the circuit as it is, with the best precoder for it."""
     return replace(with_best_precoder(problem, surface_of(problem, values)), **details)
 
 
 def merit(problem: Problem, solution: Solution) -> float:
-    """More is better. An infeasible design is worst, whether by rounding or by a margin."""
+    """Return a score of which more is better.
+
+    An infeasible design is worst, whether by rounding or by a margin.
+    """
     score = evaluate(problem, solution)
     if score.violation < 1e-7:
         return direction(problem.objective) * score.objective_value
@@ -43,7 +46,7 @@ def merit(problem: Problem, solution: Solution) -> float:
 
 
 def best_of(problem: Problem, candidates: Array) -> Solution:
-    """Of rows of susceptances."""
+    """Return the best solution among these rows of susceptances."""
     solutions = (solution_of(problem, values) for values in np.unique(candidates, axis=0))
     return max(solutions, key=lambda solution: merit(problem, solution))
 
@@ -54,7 +57,7 @@ def declines(problem: Problem) -> str | None:
 
 
 def ideal_problem(problem: Problem) -> Problem:
-    """Without impairments or levels, and with all cells of a group connected."""
+    """Return the problem without impairments or levels, and with all cells of a group connected."""
     case = problem.case
     if case.is_graph:
         case = Case(
@@ -64,13 +67,15 @@ def ideal_problem(problem: Problem) -> Problem:
 
 
 def turns(problem: Problem, count: int) -> Array:
-    """Common phases of Φ that leave the score as it is, though not the circuit."""
+    """Return common phases of Φ that leave the score as it is, though not the circuit."""
     free = problem.direct is None or not problem.direct.any()
     return np.exp(2j * np.pi * np.arange(count if free else 1) / count)
 
 
 def fits(problem: Problem, design: Solution, count: int = 8) -> Array:
-    """Rows of susceptances for a design of `ideal_problem`, one for each of its common phases."""
+    """Return rows of susceptances for a design of `ideal_problem`, one for each of its common
+    phases.
+    """
     circuit = problem.circuit
     phi_r, phi_t = surface_blocks(problem, design)
     phi = blocks_of_size(
@@ -85,7 +90,7 @@ def fits(problem: Problem, design: Solution, count: int = 8) -> Array:
 
 
 def coupled_fit(problem: Problem, design: Solution) -> Array:
-    """The susceptances for a design of the `uncoupled` problem."""
+    """Return the susceptances for a design of the `uncoupled` problem."""
     assert problem.coupling is not None
     s, inputs = whitening(problem.coupling), incident_waves(problem, design)
     theta = merge_blocks(surface_blocks(uncoupled(problem), design)[0], problem.cells)[0]
@@ -94,7 +99,7 @@ def coupled_fit(problem: Problem, design: Solution) -> Array:
 
 
 def incident_waves(problem: Problem, design: Solution) -> Array:
-    """As few columns X as there can be, such that Φ·X alone settles the design's score."""
+    """Return as few columns X as there can be, such that Φ·X alone settles the design's score."""
     waves = problem.bs_to_surface @ design.precoder
     if "channel" in inputs_of(problem):  # Φ is symmetric, so either side will do.
         waves = (
@@ -108,7 +113,7 @@ def incident_waves(problem: Problem, design: Solution) -> Array:
 
 
 def least_squares(circuit: Circuit, voltages: Array, currents: Array) -> Array:
-    """The smallest susceptances that come nearest to j·Z0·B·voltages = currents."""
+    """Return the smallest susceptances that come nearest to j·Z0·B·voltages = currents."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 

@@ -57,7 +57,7 @@ class Search:
         return self._ideals[key]
 
     def _fits(self, problem: Problem) -> tuple[Array, float]:
-        """Circuits that act like the best ideal design, and that design's own score."""
+        """Return circuits that act like the best ideal design, and that design's own score."""
         target = ideal_problem(problem)
         candidates = fits(problem, design := self._ideal(target))
         if problem.coupling is not None:
@@ -102,7 +102,9 @@ class Search:
 
     @staticmethod
     def _perturbed(halving: SuccessiveHalving, surface: Components, best: Start) -> list[Start]:
-        """Starts with other served streams, and starts with a few neighbouring cells drawn anew."""
+        """Return starts with other served streams, and starts with a few neighbouring cells drawn
+        anew.
+        """
         first, circuit, rng = halving.ascent.first, surface.circuit, halving.rng
         values = np.tile(surface.values(best.point[first:]), (2 * LANES, 1))
         fresh = np.array([surface.values(point) for point in surface.random(rng, len(values))])
@@ -117,7 +119,7 @@ class Search:
         return others + rivals[len(others) :]
 
     def _contained(self, problem: Problem) -> list[Array]:
-        """The best of the next narrower graph, and of the largest groups that a band holds."""
+        """Return the best of the next narrower graph, and of the largest groups in a band."""
         graph, circuit = problem.case.architecture, problem.circuit
         if not isinstance(graph, Graph) or problem.loss_ohm:
             return []

@@ -26,7 +26,7 @@ class AcceleratedSolver(NonReciprocalSolver):
 
 
 def matched_starts(problem: Problem, rng: np.random.Generator, count: int) -> list[Design]:
-    """The best of random surfaces, each turned towards another set of users."""
+    """Return the best of random surfaces, each turned towards another set of users."""
     reduced, shaped = random_surface(problem, rng)
     tries = min(3 * set_count(problem.users, problem.antennas), 32)
     served = served_sets(problem.users, problem.antennas, max(count, tries), rng)
@@ -46,7 +46,7 @@ def matched_starts(problem: Problem, rng: np.random.Generator, count: int) -> li
 
 
 def settled(reduced: Reduced, precoder: Array, surface: Array) -> tuple[float, Array]:
-    """The sum-rate and the precoder after a few iterations on a fixed surface."""
+    """Return the sum-rate and the precoder after a few iterations on a fixed surface."""
     channel = reduced.channel(surface)
     rate, amplitudes, tau = auxiliaries(channel, precoder, reduced.weights)
     for _ in range(SETTLINGS):

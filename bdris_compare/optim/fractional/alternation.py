@@ -67,7 +67,7 @@ class Design(NamedTuple):
 
 
 def start_at(reduced: Reduced, surface: Array) -> Design:
-    """A surface with the MMSE precoder."""
+    """Return a surface with the MMSE precoder."""
     surface = np.ascontiguousarray(surface)
     return Design(reduced, unit_power(mmse_beams(reduced.channel(surface))), surface)
 
@@ -109,7 +109,9 @@ def alternate(
 def surface_factors(
     users: Array, incident: Array, direct: Array, precoder: Array, amplitudes: Array, tau: Array
 ) -> tuple[Array, Array, Array]:
-    """The fields of SurfaceObjective: H_g diag(τ), G_g W and diag(τ*) H_dᴴ W − diag(amplitude)."""
+    """Return the fields of SurfaceObjective: H_g diag(τ), G_g W and diag(τ*) H_dᴴ W −
+    diag(amplitude).
+    """
     groups, rows, count = users.shape
     left = np.empty(users.shape, np.complex128)
     right = np.empty((groups, incident.shape[1], count), np.complex128)

@@ -57,7 +57,7 @@ def descend(
 def _pose(
     matrix_array: Array, z_array: Array, path_array: Array, block: Array, left: Array, seen: Array
 ) -> None:
-    """One group's block, its Z = left·leftᴴ, and its G = left·seen."""
+    """Set up one group's block, its Z = left·leftᴴ, and its G = left·seen."""
     matrices, z, paths = complexes(matrix_array), complexes(z_array), complexes(path_array)
     _put(matrices[BLOCK], block)
     _put(paths, left)
@@ -216,7 +216,7 @@ def _hermitian_product(square: Array, a: View, b: View) -> None:
 
 @inlined
 def _inner(a: View, b: View) -> float:
-    """Re tr(AᴴB)."""
+    """Return Re tr(AᴴB)."""
     entry = spread(0.0)
     for j in range(a.shape[0]):
         for d in range(a.shape[1]):
@@ -248,7 +248,7 @@ def descend_symmetric(
     max_steps: int,
     tolerance: float,
 ) -> Array:
-    """Like `descend`, by gradient steps Θ ← Tᵀ Θ T with unitary T, in all groups."""
+    """Descend like `descend`, by gradient steps Θ ← Tᵀ Θ T with unitary T, in all groups."""
     columns = start.shape[2]
     missing = np.zeros((*start.shape[:2], start.shape[1] - columns))
     whole = nearest_symmetric_unitary(np.concatenate([start, missing], axis=2))

@@ -11,7 +11,8 @@ from ..kernels.matrices import abs2, adjoint_product, product, product_adjoint, 
 
 @compiled
 def auxiliaries(channel: Array, precoder: Array, weights: Array) -> tuple[float, Array, Array]:
-    """The weighted sum-rate in bit/s/Hz, and the best auxiliary variables of the FP transform.
+    """Return the weighted sum-rate in bit/s/Hz, and the best auxiliary variables of the FP
+    transform.
 
     These are √(weight_k (1 + ι_k)) with ι_k = SINR_k, and τ_k. With T = E W, maximising f_τ is
     then minimising ‖diag(τ*) T − diag(√(weight (1 + ι)))‖². The noise counts once in τ_k.
@@ -83,7 +84,10 @@ def weighted_precoder(rows: Array, targets: Array) -> Array:
 def weighted_receivers(
     channel: Array, precoder: Array, weights: Array
 ) -> tuple[float, Array, Array]:
-    """For users with several antennas: the sum-rate, and diag(U_k C_k) and diag(C_kᴴ) of WMMSE."""
+    """Return the sum-rate, and diag(U_k C_k) and diag(C_kᴴ) of WMMSE.
+
+    It is for users with several antennas.
+    """
     users, streams = len(weights), len(channel)
     user_antennas, gains = streams // users, channel @ precoder
     if user_antennas == 1:  # The same, compiled.
@@ -106,7 +110,7 @@ def weighted_receivers(
 
 @compiled
 def _multiplier(values: Array, loads: Array) -> float:
-    """The least λ ≥ 0 with Σ load / (value + λ)² ≤ 1.
+    """Return the least λ ≥ 0 with Σ load / (value + λ)² ≤ 1.
 
     The inverse root of that sum is concave and nearly linear in λ, so Newton's method rises to
     the root from below in a few steps, where bisection would take fifty.

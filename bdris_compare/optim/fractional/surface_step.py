@@ -39,7 +39,7 @@ class SurfaceStep:
     rng: np.random.Generator
 
     def value(self, phi_r: Array, phi_t: Array) -> float:
-        """The objective of two M×M matrices."""
+        """Return the objective of two M×M matrices."""
         terms = (phi_r, self.X_r, self.Z_r), (phi_t, self.X_t, self.Z_t)
         return sum(np.vdot(p, 2 * adjoint(x) - z @ p @ self.Y).real for p, x, z in terms)
 
@@ -58,7 +58,7 @@ class AlternatingSolver(FractionalSolver):
 
     @abstractmethod
     def surface_step(self, step: SurfaceStep) -> tuple[Array | None, Array | None]:
-        """A better (Φr, Φt), in the forms that Solution takes. A worse one is not used."""
+        """Return a better (Φr, Φt), in the forms that Solution takes. A worse one is not used."""
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Solution:
         if problem.is_impaired or set(problem.demands) - {"reciprocal"}:
@@ -79,7 +79,7 @@ class AlternatingSolver(FractionalSolver):
         return self.best_design(problem, rng, stacked_step).solution()
 
     def _start(self, problem: Problem, rng: np.random.Generator) -> Design:
-        """In one block with both sides, so that whatever a step returns is scored as it is."""
+        """Start in one block with both sides, so whatever a step returns is scored as it is."""
         whole = problem._changed(case=Case(Mode.HYBRID, Architecture.FULL))
         phases = np.exp(2j * np.pi * rng.random((2, problem.cells))) / np.sqrt(sides(problem))
         phases *= [[problem.case.mode != Mode.TRANSMISSIVE], [problem.case.mode != Mode.REFLECTIVE]]

@@ -31,12 +31,12 @@ compilations = Compilations()
 
 
 def compiled(function: Function) -> Function:
-    """Like `numba.njit(cache=True)`, but listing the solvers does not have to import Numba."""
+    """Compile like `numba.njit(cache=True)`, but let the solvers be listed without Numba."""
     return cast(Function, _Kernel(function, inline=False))
 
 
 def inlined(function: Function) -> Function:
-    """Like `compiled`, for a kernel so short that handing it its arrays would cost as much."""
+    """Compile and inline a kernel so short that handing it its arrays would cost as much."""
     return cast(Function, _Kernel(function, inline=True))
 
 
@@ -50,7 +50,7 @@ class _Kernel:
 
     @functools.cached_property
     def dispatcher(self) -> "Dispatcher":
-        """For calls from Python. It is cached, with all that it calls."""
+        """Return the kernel for calls from Python. It is cached, with all that it calls."""
         try:
             dispatcher = self._jit(cache=True)
         except RuntimeError:  # There is no folder in which the cache may be written.
@@ -60,7 +60,7 @@ class _Kernel:
 
     @functools.cached_property
     def callee(self) -> "Dispatcher":
-        """For calls from other kernels."""
+        """Return the kernel for calls from other kernels."""
         from .callees import CalleeCompiler
 
         return self._jit(no_cpython_wrapper=True, pipeline_class=CalleeCompiler)
@@ -90,7 +90,7 @@ class _Kernel:
 def _compile_once(
     dispatcher: "Dispatcher", compile: Callable[["Signature"], Function], signature: "Signature"
 ) -> Function:
-    """One process at a time, so that the next one finds the kernel in the cache."""
+    """Compile in one process at a time, so that the next one finds the kernel in the cache."""
     import filelock
     from numba.core import compiler_lock, event
 
@@ -139,7 +139,7 @@ def _verified_cache(folder: Path, function: Function) -> Iterator[None]:
 
 
 def _ingredients(function: Function) -> str:
-    """A digest of this machinery, and of the constants and kernels that a kernel uses."""
+    """Return a digest of this machinery, and of the constants and kernels that a kernel uses."""
     parts = [_machinery(), Path(function.__code__.co_filename).read_bytes()]
     for name in function.__code__.co_names:
         used = function.__globals__.get(name)

@@ -28,7 +28,7 @@ View = Any
 
 
 def packs(*shape: int) -> Array:
-    """Zeros of this shape times 8, starting on a cache line."""
+    """Return zeros of this shape times 8, starting on a cache line."""
     count = LANES * math.prod(shape)
     memory = np.zeros(count + LANES)
     skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 8 % LANES
@@ -41,40 +41,40 @@ def fill(array: Array, values: Array) -> None:
 
 
 def reals(array: Array) -> View:
-    """A view of real packs. It has a `shape`, without the lanes."""
+    """Return a view of real packs. It has a `shape`, without the lanes."""
 
 
 def complexes(array: Array) -> View:
-    """A view of complex packs."""
+    """Return a view of complex packs."""
 
 
 def spread(number: complex) -> Pack:
-    """The same in every lane."""
+    """Return a pack with this number in every lane."""
 
 
 def lane_of(pack: Pack, lane: int) -> Any:
-    """The number in one lane."""
+    """Return the number in one lane."""
 
 
 def total(pack: Pack) -> Any:
-    """The sum over the lanes, a plain number."""
+    """Return the sum over the lanes, a plain number."""
 
 
 def conj(pack: Pack) -> Pack:
-    """The conjugate of a complex pack."""
+    """Return the conjugate of a complex pack."""
 
 
 def real(pack: Pack) -> Pack:
-    """The real part of a complex pack."""
+    """Return the real part of a complex pack."""
 
 
 def dot(a: Pack, b: Pack) -> Pack:
-    """Re(a*·b), for complex packs."""
+    """Return Re(a*·b) for complex packs."""
 
 
 def root(pack: Pack) -> Pack:
-    """The square root of a real pack."""
+    """Return the square root of a real pack."""
 
 
 def choose(flags: Pack, a: Pack, b: Pack) -> Pack:
-    """a in the lanes where the real `flags` are not 0, and b in the others."""
+    """Return a in the lanes where the real `flags` are not 0, and b in the others."""

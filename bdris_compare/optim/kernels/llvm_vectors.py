@@ -64,7 +64,7 @@ make_attribute_wrapper(ViewType, "shape", "shape")
 def _parts(
     context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value
 ) -> Parts | ir.Value:
-    """An argument as its vectors, a number being spread; an index stays as it is."""
+    """Return an argument as its vectors. A number is spread, and an index stays as it is."""
     if isinstance(kind, PackType):
         return [builder.extract_value(value, index) for index in range(kind.parts)]
     if isinstance(kind, types.Integer):
@@ -76,7 +76,7 @@ def _parts(
 
 
 def _assembled(builder: ir.IRBuilder, kind: types.Type, parts: Parts) -> ir.Value:
-    """A pack from its vectors, or a plain number from its parts."""
+    """Return a pack from its vectors, or a plain number from its parts."""
     if isinstance(kind, types.Complex):
         return cgutils.pack_struct(builder, parts)
     return parts[0] if isinstance(kind, types.Float) else cgutils.pack_array(builder, parts)
@@ -154,7 +154,7 @@ def _choose(builder: ir.IRBuilder, flags: Parts, a: Parts, b: Parts) -> Parts:
 
 
 def _total(builder: ir.IRBuilder, pack: Parts) -> Parts:
-    """By halves, in a fixed order."""
+    """Sum the lanes by halves, in a fixed order."""
     width, whole = lanes.LANES, ir.IntType(32)
     while width := width // 2:
         masks = [ir.VectorType(whole, width)(list(range(at, at + width))) for at in (0, width)]
@@ -165,7 +165,7 @@ def _total(builder: ir.IRBuilder, pack: Parts) -> Parts:
 
 
 def _mixed(a: types.Type, b: types.Type) -> PackType | None:
-    """The type of arithmetic in which a pack takes part."""
+    """Return the type of arithmetic in which a pack takes part."""
     kinds = [{types.float64: REAL, types.complex128: COMPLEX}.get(kind, kind) for kind in (a, b)]
     if {a, b} & {REAL, COMPLEX} and set(kinds) <= {REAL, COMPLEX}:
         return COMPLEX if COMPLEX in kinds else REAL
@@ -208,7 +208,9 @@ def _define_view(function: Callable[[Array], lanes.View], pack: PackType) -> Non
 
 
 def _element(view: types.Type, index: types.Type) -> types.Type | None:
-    """The type of view[index]: a smaller view, a pack, or with one more index a plain number."""
+    """Return the type of view[index]: a smaller view, a pack, or with one more index a plain
+    number.
+    """
     if not isinstance(view, ViewType):
         return None
     left = view.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
@@ -221,7 +223,7 @@ def _locate(
     kinds: Sequence[types.Type],
     values: Sequence[ir.Value],
 ) -> tuple[Parts, list[ir.Value]]:
-    """The address of each part of view[index], and the lengths of the axes that are left."""
+    """Return the address of each part of view[index], and the lengths of the axes that are left."""
     (kind, index_kind), intp = kinds[:2], context.get_value_type(types.intp)
     view = cgutils.create_struct_proxy(kind)(context, builder, values[0])
     pairs = [(values[1], index_kind)]

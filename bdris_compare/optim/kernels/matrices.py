@@ -13,13 +13,13 @@ def abs2(z: complex) -> float:
 
 @compiled
 def scaled(z: complex, factor: float) -> complex:
-    """z·factor in two multiplications; Numba would promote the factor and take four."""
+    """Return z·factor in two multiplications; Numba would promote the factor and take four."""
     return complex(z.real * factor, z.imag * factor)
 
 
 @inlined
 def inner(a: Array, b: Array) -> float:
-    """Re tr(AᴴB)."""
+    """Return Re tr(AᴴB)."""
     total = 0.0
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -70,7 +70,7 @@ def product_adjoint(out: Array, a: Array, b: Array) -> None:
 
 @compiled
 def cascade(left: Array, blocks: Array, right: Array, offset: Array) -> Array:
-    """offset + Σ_g left_gᴴ · block_g · right_g."""
+    """Return offset + Σ_g left_gᴴ · block_g · right_g."""
     out = np.empty(offset.shape, np.complex128)
     assign(out, offset)
     path = np.empty(right.shape[2], np.complex128)

@@ -61,7 +61,7 @@ class ContractionSet:
         return scale
 
     def surface(self) -> Array:
-        """Isometries that act as the contractions which were found."""
+        """Return isometries that act as the contractions which were found."""
         real, imag = self.entries.value.reshape(2, *self.shape)
         left, values, right = np.linalg.svd(real + 1j * imag)
         kept = np.zeros((len(values), self.shape[2]))
@@ -77,7 +77,10 @@ class ContractionSet:
 def _contraction_program(
     shape: tuple[int, int, int], users: int, thread: int
 ) -> tuple[ContractionSet, "cvxpy.Problem"]:
-    """Kept, so that CVXPY compiles it once; for each thread, since solving changes it."""
+    """Return the set and the program of the exact form.
+
+    They are kept so that CVXPY compiles once, and for each thread since solving changes them.
+    """
     cp = import_cvxpy()
     contractions = ContractionSet(shape, users)
     cost = cp.Minimize(cp.sum_squares(contractions.received))
@@ -93,7 +96,7 @@ class Contractions:
         self.program, self.scs = program, Scs(program)
 
     def relax(self, objective: SurfaceObjective, anchor: Array | None) -> Relaxed | None:
-        """The least cost and a stack of one surface that attains it, or None if SCS fails."""
+        """Return the least cost and a stack of one surface that has it, or None if SCS fails."""
         scale = self.set.pose(objective)
         if not self.scs.solve(self.accuracy):
             return None
@@ -103,7 +106,7 @@ class Contractions:
 def lifted_dual(
     shape: tuple[int, int, int], costs: list["cvxpy.Expression"]
 ) -> tuple["cvxpy.Expression", list["cvxpy.Constraint"]]:
-    """The value and the constraints of the dual of: minimise Σ_i tr(cost_i X_i).
+    """Return the value and the constraints of the dual of: minimise Σ_i tr(cost_i X_i).
 
     X_i = x xᴴ for x = [vec(Φ_i); 1] on side i, without its rank. It is its constraint's multiplier.
     With the data in the objective instead, CVXPY's memory grows with the fourth power of the size.
@@ -159,7 +162,7 @@ class Lifted:
         return minimum[0], randomised(minimum[1], self.shape, self.samples, self.rng)
 
     def costs_of(self, objective: SurfaceObjective, anchor: Array | None) -> list[Array]:
-        """For each side, the matrix whose inner product with X is its cost."""
+        """Return for each side the matrix whose inner product with X is its cost."""
         offset = objective.offset.reshape(-1, 1)
         quadratics = []
         # A user lies on one side, so the sides' maps have no row in common and their costs add.
@@ -179,7 +182,7 @@ class Lifted:
     def minimise(
         self, quadratics: list[Array], objective: SurfaceObjective
     ) -> tuple[float, list[Array]] | None:
-        """A lower bound on the cost and a root of each side's X, or None if SCS fails."""
+        """Return a lower bound on the cost and a root of each side's X, or None if SCS fails."""
         constant = np.linalg.norm(objective.offset) ** 2
         scale = np.linalg.norm(quadratics) / 10 or 1.0
         for parameter, quadratic in zip(self.costs, quadratics, strict=True):
@@ -196,7 +199,7 @@ class Lifted:
 
 
 def root_of(lift: Array) -> Array:
-    """A factor of X from its real form, with the principal direction last."""
+    """Return a factor of X from its real form, with the principal direction last."""
     size = len(lift) // 2
     real, imag = lift[:size, :size] + lift[size:, size:], lift[size:, :size] - lift[:size, size:]
     return square_root(real + 1j * imag)
@@ -213,7 +216,7 @@ class Scs:
         self.program, self.is_warm = program, False
 
     def solve(self, accuracy: float) -> bool:
-        """Whether SCS left a usable answer. An inaccurate one is made feasible later."""
+        """Return whether SCS left a usable answer. An inaccurate one is made feasible later."""
         from .hermitian import SOLVER
 
         # From SCS's usual scale of 0.1, it takes more iterations and ends at lower rates.

@@ -49,13 +49,13 @@ SOLVER = HermitianScs()
 
 @functools.lru_cache(maxsize=16)
 def folding(rows: int, sizes: tuple[int, ...]) -> sparse.csr_array:
-    """Orthonormal rows that keep the other cones, which come first, and fold the real forms."""
+    """Return orthonormal rows that keep the other, earlier cones and fold the real forms."""
     others = rows - sum(size * (2 * size + 1) for size in sizes)
     return sparse.block_diag([sparse.eye_array(others), *map(_folded, sizes)], format="csr")
 
 
 def _folded(size: int) -> sparse.csr_array:
-    """From the lower triangle of [[Re H, −Im H], [Im H, Re H]] to that of √2·H.
+    """Return the map from the lower triangle of [[Re H, −Im H], [Im H, Re H]] to that of √2·H.
 
     SCS takes both column by column. In H, a real part below the diagonal has its imaginary next.
     """

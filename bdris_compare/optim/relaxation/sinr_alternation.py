@@ -32,7 +32,10 @@ def sinr_cones(
     inverse_roots: "cvxpy.Expression | Array",
     slacks: "cvxpy.Expression | Array",
 ) -> list["cvxpy.Constraint"]:
-    """Re r_kk/√γ_k − slack_k ≥ ‖(r_kj for j ≠ k, 1)‖, for the parts of r = E·W in one vector."""
+    """Return the constraints of the SINR targets.
+
+    They are Re r_kk/√γ_k − slack_k ≥ ‖(r_kj for j ≠ k, 1)‖, for the parts of r = E·W in one vector.
+    """
     cp = import_cvxpy()
     users = slacks.shape[0]
     index, cones = np.arange(2 * users**2).reshape(2, users, users), []
@@ -55,7 +58,7 @@ class PrecoderProgram:
         self.scs = Scs(cp.Problem(cp.Minimize(cp.norm(self.parts, "fro")), constraints))
 
     def solve(self, channel: Array, targets: Array) -> tuple[Array, Array] | None:
-        """W and the users' multipliers, or None if the targets cannot be met."""
+        """Return W and the users' multipliers, or None if the targets cannot be met."""
         self.channel.value, self.roots.value = real_form(channel), targets**-0.5
         if not self.scs.solve(1e-6):
             return None
@@ -77,7 +80,7 @@ class ExactSlacks:
         )
 
     def surfaces(self, paths: SurfaceObjective, targets: Array, prices: Array) -> Array | None:
-        """A stack of candidates, or None if SCS fails. `paths` are the factors of E·W."""
+        """Return a stack of candidates, or None if SCS fails. `paths` are the factors of E·W."""
         self.set.pose(paths, scale=1.0)
         self.roots.value, self.prices.value = targets**-0.5, prices / prices.max()
         return self.set.surface()[None] if self.scs.solve(self.accuracy) else None
@@ -141,7 +144,7 @@ class Served(NamedTuple):
 
 
 def power_control(problem: Problem, channel: Array, beams: Array) -> Served:
-    """The powers with which these beams just meet the floors, or the highest even rates."""
+    """Return the powers with which these beams just meet the floors, or the highest even rates."""
     from scipy.optimize import brentq
 
     beams = beams / (np.linalg.norm(beams, axis=0) + 1e-300)
@@ -172,7 +175,7 @@ def power_control(problem: Problem, channel: Array, beams: Array) -> Served:
 
 
 def aligned_starts(problem: Problem, rng: np.random.Generator, count: int) -> list[Design]:
-    """The best of random surfaces, each turned towards all users, the weak ones most."""
+    """Return the best of random surfaces, each turned towards all users, the weak ones most."""
     reduced, shaped = random_surface(problem, rng)
     designs = []
     for _ in range(max(count, TRIES)):
@@ -235,7 +238,7 @@ class SinrAlternation:
         return best
 
     def _surface(self, reduced: Reduced, served: Served) -> Array | None:
-        """Of the candidates, the one whose worst user does best with the present W."""
+        """Return the candidate whose worst user does best with the present W."""
         w = served.precoder
         paths = SurfaceObjective(reduced.users, reduced.incident @ w, reduced.direct @ w)
         candidates = self.relaxation.surfaces(paths, served.targets, served.prices + 1e-12)

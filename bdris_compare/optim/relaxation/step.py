@@ -23,14 +23,16 @@ Relaxed = tuple[float, Array]
 
 class Form(Protocol):
     def relax(self, objective: SurfaceObjective, anchor: Array | None) -> Relaxed | None:
-        """A lower bound on the cost and a stack of feasible surfaces, or None if it fails.
+        """Return a lower bound on the cost and a stack of feasible surfaces, or None if it fails.
 
         With an anchor, the cost includes the squared distance from it, which lowers X's rank.
         """
 
 
 def exact_shape(problem: Problem) -> tuple[int, int, int] | None:
-    """Groups × rank(H_g) × rank(G_g W), or None if a block has too few rows for the exact form."""
+    """Return groups × rank(H_g) × rank(G_g W), or None if a block has too few rows for the exact
+    form.
+    """
     size = problem.group_size
     rows = min(size, problem.reflective_users) + min(size, problem.transmissive_users)
     columns = min(size, problem.antennas, problem.users)
@@ -54,7 +56,7 @@ def lifted_shape(problem: Problem) -> tuple[int, int, int]:
 
 
 def lifted_size(problem: Problem) -> int:
-    """The rows of one side's lifted matrix."""
+    """Return the rows of one side's lifted matrix."""
     return math.prod(lifted_shape(problem)) + 1
 
 
@@ -96,7 +98,7 @@ class RelaxedStep:
 
 
 def pull_of(objective: SurfaceObjective, count: int) -> float:
-    """The weight of the distance from an anchor: a share of the cost's mean diagonal entry."""
+    """Return the weight of the distance from an anchor: a share of the cost's mean diagonal."""
     left, right, _ = objective
     total = np.sum(abs(left) ** 2, axis=(1, 2)) @ np.sum(abs(right) ** 2, axis=(1, 2))
     return float(PULL * total / (left.shape[0] * left.shape[1] * right.shape[1] + count))
@@ -105,7 +107,9 @@ def pull_of(objective: SurfaceObjective, count: int) -> float:
 def randomised(
     roots: list[Array], shape: tuple[int, int, int], samples: int, rng: np.random.Generator
 ) -> Array:
-    """Feasible surfaces from each side's X = root·rootᴴ: its last column, then Gaussian draws."""
+    """Return feasible surfaces from each side's X = root·rootᴴ: its last column, then Gaussian
+    draws.
+    """
     parts = []
     for root in roots:
         draws = gaussian_draws(root, samples, rng)

@@ -9,14 +9,14 @@ from .reduction import needs_symmetry
 
 
 def linear_map(left: Array, right: Array) -> Array:
-    """The matrix that takes the blocks' entries to those of Σ_g left_gᴴ · block_g · right_g."""
+    """Return the matrix from the blocks' entries to those of Σ_g left_gᴴ · block_g · right_g."""
     return np.einsum("gik,gjp->kpgij", left.conj(), right).reshape(
         left.shape[2] * right.shape[2], -1
     )
 
 
 def symmetrised(problem: Problem, blocks: Array) -> Array:
-    """With the upper square of each block made symmetric, where reciprocity binds."""
+    """Return the blocks with the upper square of each made symmetric, where reciprocity binds."""
     if not needs_symmetry(problem):
         return blocks
     top, rest = np.split(blocks, [blocks.shape[-1]], axis=-2)
@@ -24,12 +24,12 @@ def symmetrised(problem: Problem, blocks: Array) -> Array:
 
 
 def symmetric_map(problem: Problem, left: Array, right: Array) -> Array:
-    """`linear_map` of the `symmetrised` blocks."""
+    """Return the `linear_map` of the `symmetrised` blocks."""
     matrix = linear_map(left, right)
     shape = len(matrix), *left.shape[:2], right.shape[1]
     return symmetrised(problem, matrix.reshape(shape)).reshape(matrix.shape)
 
 
 def nearest_feasible(problem: Problem, blocks: Array) -> Array:
-    """Of a stack of [Φr; Φt], or of the one side in use."""
+    """Return the nearest feasible stack of [Φr; Φt], or of the one side in use."""
     return nearest_lossless(blocks, needs_symmetry(problem))

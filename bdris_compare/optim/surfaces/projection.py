@@ -19,7 +19,7 @@ from .linear import nearest_feasible
 
 
 def aligned_blocks(problem: Problem, outgoing: Array, incoming: Array) -> Array:
-    """P(outgoing · incomingᴴ) block by block, for two matrices of M rows.
+    """Return P(outgoing · incomingᴴ) block by block, for two matrices of M rows.
 
     Of all symmetric unitary blocks, these maximise Re tr(outgoingᴴ Φ incoming).
     """
@@ -28,7 +28,7 @@ def aligned_blocks(problem: Problem, outgoing: Array, incoming: Array) -> Array:
 
 
 def nearest_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
-    """The feasible Φr and Φt nearest to the solution's, as stacks of the problem's blocks."""
+    """Return the feasible Φr and Φt nearest to the solution's, stacked in the problem's blocks."""
     size, mode = problem.group_size, problem.case.mode
     r, t = (blocks_of_size(phi, size) for phi in surface_blocks(problem, solution))
     if mode == Mode.HYBRID:
@@ -45,7 +45,10 @@ def nearest_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
 
 
 def repaired(problem: Problem, solution: Solution, tolerance: float) -> Solution:
-    """With W scaled down to the budget and, if the surface is infeasible, the nearest one."""
+    """Return the solution with W scaled down to the budget.
+
+    An infeasible surface is replaced by the nearest feasible one.
+    """
     if not problem.system.is_the_papers:
         variables = checked_values(sets := sets_of(problem), solution)
         nearest = mapped(lambda variable_set, value: variable_set.nearest(value), sets, variables)

@@ -53,14 +53,19 @@ class Reduced:
     def solution(
         self, precoder: Array, surface: Array, **details: Unpack[ConvergenceInfo]
     ) -> Solution:
-        """Back to watts and full-size blocks. `details` are further fields of Solution."""
+        """Return the Solution in watts and with full-size blocks.
+
+        `details` are further fields of Solution.
+        """
         return stacked_solution(self.problem, precoder, self.expand(surface), **details)
 
 
 def stacked_solution(
     problem: Problem, precoder: Array, blocks: Array, **details: Unpack[ConvergenceInfo]
 ) -> Solution:
-    """The Solution of a unit-power precoder and a stack of [Φr; Φt], or of the one side in use."""
+    """Return the Solution of a unit-power precoder and a stack of [Φr; Φt], or of the one side in
+    use.
+    """
     size, mode = problem.group_size, problem.case.mode
     return Solution(
         precoder * np.sqrt(problem.power),
@@ -75,13 +80,13 @@ def sides(problem: Problem) -> int:
 
 
 def needs_symmetry(problem: Problem) -> bool:
-    """Whether reciprocity binds: it leaves Φt free, and a diagonal Φr is symmetric anyway."""
+    """Return whether reciprocity binds: it leaves Φt free; a diagonal Φr is symmetric anyway."""
     case = problem.case
     return case.reciprocal and case.mode != Mode.TRANSMISSIVE and problem.group_size > 1
 
 
 def unreduced(problem: Problem) -> Reduced:
-    """Unit power and unit noise, with the blocks at their full size."""
+    """Return the problem at unit power and unit noise, with the blocks at their full size."""
     groups, size, front = problem.groups, problem.group_size, problem.reflective_streams
     gain = problem.row_scales
     level = np.sqrt(np.mean(abs(problem.bs_to_surface) ** 2)) or 1.0
@@ -97,7 +102,7 @@ def unreduced(problem: Problem) -> Reduced:
 
 
 def reduce(problem: Problem, diagonals: Array) -> tuple[Reduced, Array]:
-    """The reduced problem, and in its coordinates a diagonal surface, given as sides×M."""
+    """Return the reduced problem, and in its coordinates a diagonal surface, given as sides×M."""
     whole = unreduced(problem)
     groups, rows, users = whole.users.shape
     size = problem.group_size
@@ -125,7 +130,7 @@ def reduce(problem: Problem, diagonals: Array) -> tuple[Reduced, Array]:
 
 
 def _isometry_taking(source: Array, target: Array) -> Array:
-    """Isometries Φ with Φ·source = target: the identity, turned within the span of the two."""
+    """Return isometries Φ with Φ·source = target: the identity, turned within the span of both."""
     size = source.shape[1]
     padded = np.zeros_like(target)
     padded[:, :size] = source
@@ -135,14 +140,17 @@ def _isometry_taking(source: Array, target: Array) -> Array:
 
 
 def _identity_except(span: Array, turn: Array, size: int) -> Array:
-    """The first `size` columns of the unitary that is `turn` within `span`, and I outside it."""
+    """Return the first `size` columns of the unitary that is `turn` within `span`, and I outside
+    it.
+    """
     blocks = span @ (turn - np.eye(turn.shape[1])) @ adjoint(span[:, :size])
     np.einsum("gii->gi", blocks[:, :size])[...] += 1
     return blocks
 
 
 def reduce_symmetric(problem: Problem) -> Reduced:
-    """The reduced problem of a reciprocal surface: the top square of each U_g must be symmetric.
+    """Return the reduced problem of a reciprocal surface: the top square of each U_g must be
+    symmetric.
 
     With Q spanning the group's G and conj(Hr), Φr = conj(Q) S Qᴴ is symmetric exactly when S is.
     """
@@ -181,7 +189,7 @@ def reduce_symmetric(problem: Problem) -> Reduced:
 
 
 def random_surface(problem: Problem, rng: np.random.Generator) -> tuple[Reduced, Array]:
-    """The paper's start: a diagonal surface of random phases, split evenly in hybrid mode.
+    """Return the paper's start: a diagonal surface of random phases, split evenly in hybrid mode.
 
     Where reciprocity binds, it is a random symmetric one.
     """

@@ -1,4 +1,4 @@
-"""Any objective of any system as a goal. Its own variables are the layout's `precoding`."""
+"""Make a goal of any objective of any system. Its variables are the layout's `precoding`."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ from .layout import Layout, Part
 NUDGE = 1e-5
 
 VALUE_SHARE = 0.4
-"""A value's unit is this share of its sensitivity, since all variables shrink at once there."""
+"""Scale a value's sensitivity by this, because the probe moves all variables together."""
 
 
 class SystemGoal(Goal):
@@ -154,7 +154,10 @@ class SystemGoal(Goal):
     def _rows(
         self, rows: Array, masks: Array, rng: np.random.Generator, old: list[Array] | None = None
     ) -> Array:
-        """With precoders that serve the streams of the masks. Those that were served stay."""
+        """Fill the rows with precoders that serve the streams of the masks.
+
+        Those that were served stay.
+        """
         columns = self._columns()
         for index, part in enumerate(self.layout.powers):
             beams = complex_normal(rng, *self._beams(part, rows).shape)
@@ -173,7 +176,10 @@ class SystemGoal(Goal):
         return np.ascontiguousarray(rows[:, part.rows]).view(complex).reshape(shape)
 
     def _columns(self) -> list[slice]:
-        """The streams of each Power set: all, or its share in turn. Empty if neither fits."""
+        """Return the streams of each Power set: all, or its share in turn.
+
+        The list is empty if neither fits.
+        """
         streams = self.problem.precoder_shape[1]
         widths = [(part.set.shape or (1,))[-1] for part in self.layout.powers]
         if set(widths) == {streams}:
@@ -188,7 +194,7 @@ class SystemGoal(Goal):
 
 
 def is_plain(problem: Problem) -> bool:
-    """Whether there is one positive value, and no constraint but the sets."""
+    """Return whether there is one positive value, and no constraint but the sets."""
     return (
         problem.objective.fits_every_problem
         and problem.min_sinr is None

@@ -70,7 +70,7 @@ class Layout:
 
     @property
     def has_slots(self) -> bool:
-        """Whether a precoder has a matrix for each of several slots."""
+        """Return whether a precoder has a matrix for each of several slots."""
         return any(len(part.set.shape) > 2 for part in self.powers)
 
     def values(self, point: Operand) -> Values:
@@ -98,7 +98,7 @@ class Layout:
         return direction
 
     def design(self, point: Array) -> Values:
-        """With each Binary at exactly 0 or 1."""
+        """Return the values with each Binary at exactly 0 or 1."""
 
         def exact(part: Part, value: SetValue) -> SetValue:
             return part.set.nearest(value) if part.set.is_binary else value
@@ -107,7 +107,9 @@ class Layout:
 
 
 def entries_of(problem: Problem, values: Values, ask: Ask = answer) -> list[Array]:
-    """The objective's values, signed so that more is better; the margins; and the SINR floors."""
+    """Return the objective's values, signed so that more is better; the margins; and the SINR
+    floors.
+    """
     link: Link = link_of(problem, values)
     signed_values = direction(problem.objective) * np.ravel(by_slot(problem, "value", link, ask))
     floors = np.zeros(0) if problem.min_sinr is None else np.log(floor_ratios(problem, link))

@@ -81,7 +81,10 @@ class Replay:
             self.constants = import_jax().device_put(constants)
 
     def __call__(self, inputs: Array) -> tuple[Array, Array, Array]:
-        """From the variables above the extra numbers: the gradient, the merit and the entries."""
+        """Return the gradient, the merit and the entries.
+
+        `inputs` has the variables above the extra numbers.
+        """
         with import_jax().enable_x64(True):
             outputs = np.asarray(self.program(inputs, self.constants))
         if count := len(self.tape.branches):
@@ -197,7 +200,7 @@ def _in_jax(function: NumPyFunction, arguments: Arguments, keywords: Keywords) -
 
 
 def _is_small(left: "JaxArray", right: "JaxArray") -> bool:
-    """Whether multiplying and adding is quicker than a call of the matrix library."""
+    """Return whether multiplying and adding is quicker than a call of the matrix library."""
     return (
         min(np.ndim(left), np.ndim(right)) >= 2
         and math.prod(left.shape[-2:]) * right.shape[-1] <= SMALL_PRODUCT

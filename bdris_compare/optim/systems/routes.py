@@ -28,7 +28,9 @@ MANY = 100
 
 
 def needs_variables(problem: Problem) -> bool:
-    """Whether its value takes more than the channel E and the precoder of the paper's system."""
+    """Return whether its value takes more than the channel E and the precoder of the paper's
+    system.
+    """
     if not problem.system.is_the_papers:
         return True
     return not built_in_name(problem.objective) and "variables" in inputs_of(problem)
@@ -57,7 +59,7 @@ def uses_jax(problem: Problem) -> bool:
 
 
 def _is_slow_by_differences(problem: Problem) -> bool:
-    """Whether a user's objective reads many numbers, and takes one design a call."""
+    """Return whether a user's objective reads many numbers, and takes one design a call."""
     if built_in_name(problem.objective) or not has_jax():
         return False
     objective = FiniteDifferences(problem)
@@ -73,7 +75,10 @@ def with_best_precoder(
     tolerance: float = PRECODER_TOLERANCE,
     max_iterations: int = PRECODER_ITERATIONS,
 ) -> Solution:
-    """The same surface, with the best precoder for it. A system's precoder is its Power sets."""
+    """Return the same surface, with the best precoder for it.
+
+    A system's precoder is its Power sets.
+    """
     if not needs_variables(problem):
         return multistart.with_best_precoder(problem, surface, tolerance, max_iterations)
     sets = sets_of(problem)
@@ -123,7 +128,7 @@ def why_not_linear(problem: Problem, kind: str) -> str | None:
 
 
 def with_uniform_surfaces(problem: Problem, amplitude: float, rng: np.random.Generator) -> Solution:
-    """A system's best design with each Surface and Sides held at that times I."""
+    """Return a system's best design with each Surface and Sides held at `amplitude` times I."""
 
     def part(variable_set: Any) -> Part:
         return (

@@ -33,7 +33,10 @@ SLOWER = "so it took differences, which are far slower, from fewer starts"
 
 @dataclass
 class SystemSearch:
-    """None stands for the usual value. `parts` are those of Layout."""
+    """Search for the best design of a system. An option that is None gets its default.
+
+    `parts` are those of Layout.
+    """
 
     problem: Problem
     rng: np.random.Generator
@@ -106,7 +109,10 @@ class SystemSearch:
         return search_of(goal)(ascent, self.rng, tolerance, ticks, first_leg=15, patience=3)
 
     def _usual_starts(self, goal: SystemGoal) -> int:
-        """More for phases alone, which have more local maxima, and whose starts are cheap."""
+        """Return the usual number of starts.
+
+        It is larger for phases alone, which have more local maxima, and whose starts are cheap.
+        """
         if not isinstance(goal.gradients, Compiled):
             return 4
         if not goal.gradients.has_derivatives:
@@ -173,7 +179,10 @@ class SystemSearch:
 
 
 def at_random(problem: Problem, rng: np.random.Generator) -> PartTree:
-    """Parts that hold all but the Power sets at random. Gains may shrink to meet the margins."""
+    """Return parts that hold all but the Power sets at random.
+
+    Gains may shrink to meet the margins.
+    """
 
     def part_of(variable_set: Set) -> Part:
         if variable_set.is_power:

@@ -30,7 +30,7 @@ class _Module:
 
 
 def stand_in(thing: Any) -> Any:
-    """The thing itself, unless it is a module or a function of NumPy, SciPy or math."""
+    """Return the thing itself, unless it is a module or a function of NumPy, SciPy or math."""
     is_module = isinstance(thing, ModuleType)
     home = thing.__name__ if is_module else getattr(thing, "__module__", None)
     if not isinstance(home, str) or home.split(".")[0] not in ("numpy", "scipy", "math", "cmath"):
@@ -79,7 +79,7 @@ BUILT_INS = {
 
 @contextmanager
 def standing_in(*plugins: object) -> Iterator[None]:
-    """In the modules that define these plugins and their helper functions."""
+    """Put stand-ins into the modules that define these plugins and their helper functions."""
     spaces = _name_spaces(
         [value for p in plugins for c in type(p).__mro__ for value in vars(c).values()]
     )

@@ -70,7 +70,10 @@ class Tape:
     branches: list[tuple[Result, bool, str]] = field(default_factory=list)
 
     def record(self, function: NumPyFunction, arguments: Arguments, keywords: Keywords) -> Result:
-        """Whole numbers are shapes and axes, which a compiler must know, unless they index."""
+        """Add a call to the tape.
+
+        Whole numbers are shapes and axes, which a compiler must know, unless they index.
+        """
         kinds = "fci" if isinstance(function, np.ufunc) or function in INDEXING else "fc"
 
         def noted(item: Any) -> Any:
@@ -91,7 +94,9 @@ class Tape:
         return Result(len(self.steps) - 1)
 
     def signature(self) -> str:
-        """The same for two tapes that differ only in the values of their constants."""
+        """Return a text that is the same for two tapes that differ only in the values of their
+        constants.
+        """
         calls = [(step.function, step.arguments, step.keywords) for step in self.steps]
         with np.printoptions(threshold=sys.maxsize):
             return repr([calls, [(c.shape, c.dtype.kind) for c in self.constants], self.branches])
@@ -218,7 +223,10 @@ METHODS: dict[str, NumPyFunction] = {
 
 
 def call(function: NumPyFunction, /, *arguments: Any, **keywords: Any) -> Any:
-    """What the function gives. If it is given a variable, the call goes on that one's tape."""
+    """Return what the function gives.
+
+    If it is given a variable, the call goes on that one's tape.
+    """
     if function is np.fill_diagonal:
         return arguments[0].__setitem__(np.diag_indices(min(arguments[0].shape)), arguments[1])
     if not keywords and (product := _by_blocks(function, *arguments)) is not None:
@@ -245,7 +253,10 @@ def call(function: NumPyFunction, /, *arguments: Any, **keywords: Any) -> Any:
 
 
 def _by_blocks(function: NumPyFunction, *factors: Operand) -> "Operand | None":
-    """A product with a block-diagonal matrix, in time that grows as its side. Or else None."""
+    """Return a product with a block-diagonal matrix, or else None.
+
+    Its time grows as the side of the matrix.
+    """
     if function not in (np.matmul, np.dot) or len(factors) != 2:
         return None
     left, right = factors
@@ -265,7 +276,7 @@ def _contracted(indices: str, parts: Operand, blocks: Operand, diagonal: Operand
 
 
 def _blocks_after(function: NumPyFunction, first: Any = None, *others: Any) -> "Operand | None":
-    """The blocks of a result that is block-diagonal, or else None."""
+    """Return the blocks of a result that is block-diagonal, or else None."""
     if function is np.diag and not others and np.ndim(plain(first)) == 1 and hasattr(first, "ndim"):
         return first.reshape(-1, 1, 1)
     if function is np.multiply:
@@ -280,12 +291,12 @@ def _blocks_after(function: NumPyFunction, first: Any = None, *others: Any) -> "
 
 
 def plain(item: Any) -> Any:
-    """Its value. A stand-in for `float` or `complex` is that type again."""
+    """Return the item's value. A stand-in for `float` or `complex` is that type again."""
     return item.value if isinstance(item, Traced) else getattr(item, "stands_for", item)
 
 
 def nested(function: Callable[[Any], Any], item: Any) -> Any:
-    """The same lists, tuples and dicts, with `function` of all else."""
+    """Return the same lists, tuples and dicts, with `function` of all else."""
     if type(item) is dict:
         return {key: nested(function, value) for key, value in item.items()}
     if type(item) in (list, tuple):
@@ -294,7 +305,7 @@ def nested(function: Callable[[Any], Any], item: Any) -> Any:
 
 
 def calling_line() -> str:
-    """The innermost one of the system's or the objective's own code."""
+    """Return the innermost calling line of the system's or the objective's own code."""
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_code.co_name != "traced_entries":
         if is_users(file := frame.f_code.co_filename):
