@@ -6,7 +6,12 @@ import inspect
 import sys
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from .model.link import Link
 
 FIRST_SOLVERS = {"joint-lbfgs", "manifold-cg", "golden-section", "sdr", "random-phase"}
 FIRST_SOLVERS |= {"passive-mrt", "two-stage", "closed-form"}
@@ -49,15 +54,15 @@ class NamedText(str):
             setattr(cls, method, getattr(str, method))
 
 
-def signature_of(cls: Any) -> inspect.Signature:
+def signature_of(cls: type) -> inspect.Signature:
     """Of a class's options. The `__new__` of a NamedText takes anything."""
     return inspect.signature(functools.partial(cls.__init__, "") if issubclass(cls, str) else cls)
 
 
 class _NameAndMethod(str):
-    method: Callable[[Any], Any]
+    method: Callable[["Link"], "ArrayLike"]
 
-    def __call__(self, link: Any) -> Any:
+    def __call__(self, link: "Link") -> "ArrayLike":
         return self.method(link)
 
 
@@ -75,7 +80,7 @@ def like_an_enum_member(cls: Any) -> Any:
     return cls
 
 
-def _moved_class(module: str, name: str) -> Any:
+def _moved_class(module: str, name: str) -> type:
     if not name[0].isupper():
         raise AttributeError(name)
     return getattr(importlib.import_module(f"{__package__}.{module}"), name)

@@ -10,7 +10,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import psutil
 
 COLLECT_AFTER = 50_000
 """New objects between two garbage collections. Python's own, lower number slows large imports."""
@@ -54,7 +58,7 @@ def tied_to_parent() -> Callable[[], object] | None:
     return functools.partial(ctypes.CDLL(None).prctl, 1, int(signal.SIGKILL))  # PR_SET_PDEATHSIG
 
 
-def descendants(process: Any) -> list[Any]:
+def descendants(process: "psutil.Process | None") -> list["psutil.Process"]:
     import psutil
 
     with suppress(psutil.Error):
@@ -62,7 +66,7 @@ def descendants(process: Any) -> list[Any]:
     return []
 
 
-def private_bytes(processes: list[Any]) -> int:
+def private_bytes(processes: list["psutil.Process"]) -> int:
     """The memory that they share with nobody; a fork shares most of its parent's."""
     import psutil
 
@@ -76,7 +80,7 @@ def private_bytes(processes: list[Any]) -> int:
     return total
 
 
-def marked(variable: str, value: str) -> list[Any]:
+def marked(variable: str, value: str) -> list["psutil.Process"]:
     """The processes that have this in their environment, even orphans, and their descendants."""
     import psutil
 
@@ -88,7 +92,7 @@ def marked(variable: str, value: str) -> list[Any]:
     return found
 
 
-def kill(processes: Iterable[Any]) -> None:
+def kill(processes: Iterable["psutil.Process"]) -> None:
     import psutil
 
     for process in processes:
@@ -96,7 +100,7 @@ def kill(processes: Iterable[Any]) -> None:
             process.kill()
 
 
-def end_family(worker: Any, family: str, known: list[Any]) -> None:
+def end_family(worker: "psutil.Process | None", family: str, known: list["psutil.Process"]) -> None:
     """Kill the processes that a worker started: the `known` ones, and all with its variable."""
     kill(process for process in (*known, *marked(FAMILY, family)) if process != worker)
 
@@ -112,7 +116,7 @@ def watchdog(variable: str, value: str) -> "subprocess.Popen[bytes]":
     )
 
 
-def import_without(module: str, *unwanted: str) -> Any:
+def import_without(module: str, *unwanted: str) -> ModuleType:
     """Import a library as if those optional ones were missing. Never in a user's own program."""
     hidden = [name for name in unwanted if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]

@@ -8,7 +8,14 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from ..compatibility import NamedText
 from .errors import InputError, listing, nearest
-from .options import checked_options, choice_text, option_defaults, parse_choice, typed_options
+from .options import (
+    Options,
+    checked_options,
+    choice_text,
+    option_defaults,
+    parse_choice,
+    typed_options,
+)
 
 Base = TypeVar("Base")
 
@@ -23,7 +30,7 @@ def is_ours(module: str) -> bool:
 class MayBeInterpreted:
     """What the harness asks of a plugin's class. Only one that wraps a .m function has answers."""
 
-    interpreter_columns: Mapping[str, Any] = MappingProxyType({})
+    interpreter_columns: Mapping[str, str | float | None] = MappingProxyType({})
     """Those of a call's row that only the interpreter knows."""
 
     advice_in_its_language: ClassVar[Mapping[str, str]] = {}
@@ -84,7 +91,7 @@ class Catalogue(Generic[Base]):
         """In any letter case."""
         return _plain(name) in map(_plain, self.classes)
 
-    def parse(self, text: str) -> tuple[str, dict[str, Any]]:
+    def parse(self, text: str) -> tuple[str, Options]:
         """The registered name, in whatever letter case it was written, and the options."""
         written, options = parse_choice(text, self.noun)
         alike = [name for name in self.classes if _plain(name) == _plain(written)]
@@ -95,7 +102,7 @@ class Catalogue(Generic[Base]):
             )
         return written if written in alike else alike[0], options
 
-    def text_of(self, choice: object, changes: Mapping[str, Any] | None = None) -> str:
+    def text_of(self, choice: object, changes: Options | None = None) -> str:
         """Checked, and in its one spelling. `choice` is text, or an instance with its options."""
         if isinstance(choice, self.base):
             choice = self._described(choice)
@@ -106,10 +113,10 @@ class Catalogue(Generic[Base]):
     def made(self, text: str) -> Base:
         """A new instance."""
         name, _ = self.parse(text)
-        cls: Any = self.classes[name]
+        cls: type = self.classes[name]
         return cls(**copy.deepcopy(_typed(self, cls, text)))
 
-    def options_of(self, instance: object) -> dict[str, Any]:
+    def options_of(self, instance: object) -> Options:
         """All of them, as far as it keeps them under their own names."""
         keys = option_defaults(type(instance))
         return {key: getattr(instance, key) for key in keys if hasattr(instance, key)}
@@ -128,7 +135,7 @@ class Catalogue(Generic[Base]):
 
 
 @functools.lru_cache(maxsize=256)
-def _typed(catalogue: Catalogue[Any], cls: type, text: str) -> dict[str, Any]:
+def _typed(catalogue: Catalogue[Base], cls: type, text: str) -> Options:
     name, options = catalogue.parse(text)
     return typed_options(name, cls, options, catalogue.noun)
 

@@ -3,9 +3,9 @@
 import itertools
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .errors import Fatal, InputError, one_line
 from .objective import place
 from .problem import Problem, per_user, users_in
 from .seeding import globals_seeded_by
+from .system import System
 
 if TYPE_CHECKING:
     from ..experiment.settings.scenario import Scenario
@@ -44,6 +45,20 @@ RESERVED |= {
     "bits",
 }
 """An exported file has variables of these names."""
+
+
+class ProblemOptions(TypedDict, total=False):
+    """The further arguments of Problem that `Channels.problem` passes on."""
+
+    user_antennas: int
+    objective: str
+    loss_ohm: float
+    coupling: ArrayLike | None
+    bits: int
+    levels: Sequence[float]
+    min_sinr: ArrayLike | None
+    system: str | System
+    links: Mapping[str, ArrayLike] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +98,12 @@ class Channels:
         return replace(self, direct=direct)
 
     def problem(
-        self, case: Case, power: float, noise: ArrayLike, weights: ArrayLike = 1.0, **more: Any
+        self,
+        case: Case,
+        power: float,
+        noise: ArrayLike,
+        weights: ArrayLike = 1.0,
+        **more: Unpack[ProblemOptions],
     ) -> Problem:
         """The problem of the users that `case` serves. `more` are further arguments of Problem.
 
@@ -180,7 +200,7 @@ def checked_draw(
     return Channels(**found, links=checked_links(draw.links, f"{name}{where}: links") or None)
 
 
-def checked_links(links: Any, where: str) -> dict[str, Array]:
+def checked_links(links: Mapping[str, ArrayLike] | None, where: str) -> dict[str, Array]:
     if links is not None and not isinstance(links, Mapping):
         raise InputError(f"{where} must be a dict of arrays, not {type(links).__name__}")
     found = {}

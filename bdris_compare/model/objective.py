@@ -6,7 +6,7 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, NotRequired, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,7 +91,24 @@ def direction(objective: Objective) -> int:
     return 1 if objective.maximise else -1
 
 
-def particulars(objective: Objective) -> dict[str, Any]:
+class Particulars(TypedDict):
+    """What tables and figures need to know of an objective. Only a record has the last two."""
+
+    name: str
+    words: str
+    column: str
+    unit: str
+    decibels: str
+    maximise: bool
+    weighted: bool
+    budget: bool
+    bounded: bool
+    constrained: bool
+    counts_components: NotRequired[bool]
+    code: NotRequired[str]
+
+
+def particulars(objective: Objective) -> Particulars:
     """How tables and figures show it."""
     return {
         "name": str(objective),

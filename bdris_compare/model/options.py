@@ -4,11 +4,13 @@ import ast
 import json
 import re
 import typing
-from collections.abc import Mapping
 from typing import Any
 
 from ..compatibility import signature_of
 from .errors import InputError, listing, one_line
+
+Options = dict[str, Any]
+"""The options of a plugin by name, which are the arguments of its class."""
 
 
 def split_list(text: str) -> list[str]:
@@ -23,7 +25,7 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def parse_choice(text: str, noun: str = "solver") -> tuple[str, dict[str, Any]]:
+def parse_choice(text: str, noun: str = "solver") -> tuple[str, Options]:
     """The name and options of `sdr[samples=200,accuracy=1e-4]`."""
     match = re.fullmatch(r"([^\[\]]+)(?:\[(.*)\])?", text.strip())
     pairs = [item.partition("=") for item in split_list(match[2] or "")] if match else []
@@ -32,7 +34,7 @@ def parse_choice(text: str, noun: str = "solver") -> tuple[str, dict[str, Any]]:
     return match[1].strip(), {key.strip(): literal(value.strip()) for key, _, value in pairs}
 
 
-def choice_text(name: str, options: Mapping[str, Any]) -> str:
+def choice_text(name: str, options: Options) -> str:
     """The one spelling that `parse_choice` reads back."""
 
     def written(value: Any) -> str:
@@ -43,7 +45,7 @@ def choice_text(name: str, options: Mapping[str, Any]) -> str:
     return f"{name}[{listed}]" if options else name
 
 
-def labelled(name: str, options: Mapping[str, Any]) -> str:
+def labelled(name: str, options: Options) -> str:
     """The same for people to read."""
     listed = ",".join(f"{key}={value}" for key, value in options.items())
     return f"{name}[{listed}]" if options else name
@@ -56,7 +58,7 @@ def literal(text: str) -> Any:
         return text
 
 
-def option_defaults(cls: type) -> dict[str, Any]:
+def option_defaults(cls: type) -> Options:
     """Each option's default, or `inspect.Parameter.empty` where it has none."""
     parameters = signature_of(cls).parameters.values()
     return {
@@ -64,9 +66,7 @@ def option_defaults(cls: type) -> dict[str, Any]:
     }
 
 
-def typed_options(
-    name: str, cls: Any, options: Mapping[str, Any], noun: str = "solver"
-) -> dict[str, Any]:
+def typed_options(name: str, cls: Any, options: Options, noun: str = "solver") -> Options:
     """The options, converted to the types that the class declares."""
     if not options:
         return {}
@@ -93,13 +93,11 @@ def typed_options(
     return typed
 
 
-def checked_options(
-    name: str, cls: type, options: Mapping[str, Any], noun: str = "solver"
-) -> dict[str, Any]:
+def checked_options(name: str, cls: type, options: Options, noun: str = "solver") -> Options:
     """The options as they are recorded, once the class has been seen to accept them."""
     typed = typed_options(name, cls, options, noun)
     try:
-        recorded: dict[str, Any] = json.loads(json.dumps(dict(options), sort_keys=True))
+        recorded: Options = json.loads(json.dumps(dict(options), sort_keys=True))
         signature_of(cls).bind(**typed)
         # A solver's constructor that fails without options is its own fault, and costs rows.
         if options or noun != "solver":

@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 
 Shape = int | tuple[int, ...]
 
+Member = Array | Sequence[Array]
+"""A member of a set: an array, or for Sides a matrix for each side."""
+
 
 class Set(ABC):
     """`is_power` if a baseline with a random surface still optimises it."""
@@ -56,8 +59,12 @@ class Set(ABC):
         """The member that is nearest to a checked value."""
 
     @abstractmethod
-    def value_of(self, frame: Any, z: Any) -> Any:
+    def value_of(self, frame: Array, z: float | Array) -> Member:
         """Written so that it can be traced."""
+
+
+Sets = Set | Sequence["Sets"]
+"""Where one variable lies: a set, or a list of sets."""
 
 
 class Sides(Set):
@@ -90,42 +97,42 @@ class Sides(Set):
         rows = len(self.used) * self.size
         return self.cells // self.size, rows, rows if self.symmetric else self.size
 
-    def checked(self, value: Any, name: str) -> Any:
+    def checked(self, value: Any, name: str) -> Member:
         """Each may also be a stack of blocks, a diagonal, or None for zero."""
         if length_of(value) != self.count:
             raise InputError(f"{name} must be a list of {self.count} matrices")
         return tuple(self._matrix(phi, f"{name}[{i}]") for i, phi in enumerate(value))
 
-    def _matrix(self, phi: Any, name: str) -> Array:
+    def _matrix(self, phi: ArrayLike | None, name: str) -> Array:
         return merge_blocks(as_blocks(phi, self.cells, name), self.cells)[0]
 
-    def violation(self, value: Any) -> dict[str, float]:
+    def violation(self, value: Sequence[Array]) -> dict[str, float]:
         unused = [phi for side, phi in enumerate(value) if side not in self.used]
         return block_defects([phi[None] for phi in value], self.size) | {
             "forbidden_side": float(np.linalg.norm(unused)),
             "asymmetry": float(np.linalg.norm(value[0] - value[0].T)) if self.symmetric else 0.0,
         }
 
-    def nearest(self, value: Any) -> Any:
+    def nearest(self, value: Sequence[Array]) -> Member:
         tall = np.concatenate(
             [blocks_of_size(value[i][None], self.size) for i in self.used], axis=1
         )
         return self._sides(nearest_lossless(tall, self.symmetric))
 
-    def value_of(self, frame: Any, z: Any) -> Any:
+    def value_of(self, frame: Array, z: float | Array) -> Member:
         """A symmetric one is the first columns of V Vᵀ."""
         return self._sides(
             frame @ frame[:, : self.size].swapaxes(1, 2) if self.symmetric else frame
         )
 
-    def uniform(self, amplitude: float) -> Any:
+    def uniform(self, amplitude: float) -> Member:
         """That times I, split equally among the sides in use."""
         eye = np.tile(
             np.eye(self.size, dtype=complex), (self.cells // self.size, len(self.used), 1)
         )
         return self._sides(amplitude / math.sqrt(len(self.used)) * eye)
 
-    def _sides(self, tall: Any) -> Any:
+    def _sides(self, tall: Array) -> Member:
         sides = [np.zeros((self.cells, 1, 1), complex)] * self.count
         for place, side in enumerate(self.used):
             sides[side] = tall[:, place * self.size : (place + 1) * self.size]
@@ -152,7 +159,7 @@ class Surface(Sides):
         vars(one := object.__new__(cls)).update(vars(sides))
         return one
 
-    def checked(self, value: Any, name: str) -> Any:
+    def checked(self, value: Any, name: str) -> Array:
         return self._matrix(value, name)
 
     def violation(self, value: Any) -> dict[str, float]:
@@ -161,7 +168,7 @@ class Surface(Sides):
     def nearest(self, value: Any) -> Any:
         return super().nearest([value])
 
-    def _sides(self, tall: Any) -> Any:
+    def _sides(self, tall: Array) -> Array:
         return super()._sides(tall)[0]
 
 
@@ -187,7 +194,7 @@ class Power(Set):
     def nearest(self, value: Array) -> Array:
         return value / math.sqrt(1 + self.violation(value)["excess_power"])
 
-    def value_of(self, frame: Any, z: Any) -> Any:
+    def value_of(self, frame: Array, z: float | Array) -> Array:
         amplitude = np.exp(-0.5 * z * z if self.is_limited else z)
         return frame.reshape(self.shape) * (math.sqrt(self.watts) * amplitude)
 
@@ -205,7 +212,7 @@ class Phases(Set):
     def nearest(self, value: Array) -> Array:
         return np.exp(1j * np.angle(value))
 
-    def value_of(self, frame: Any, z: Any) -> Any:
+    def value_of(self, frame: Array, z: float | Array) -> Array:
         return frame.reshape(self.shape)
 
 
@@ -223,7 +230,7 @@ class Interval(Set):
         # Gains may have to be far below their limit, all together.
         self.has_size = bool((self.low >= 0).all() and (self.high >= 100 * self.low).all())
 
-    def checked(self, value: Any, name: str) -> Array:
+    def checked(self, value: ArrayLike, name: str) -> Array:
         array = super().checked(value, name)
         if (abs(array.imag) > 1e-12 * (self.high - self.low)).any():
             raise InputError(f"{name} must be real")
@@ -237,7 +244,7 @@ class Interval(Set):
     def nearest(self, value: Array) -> Array:
         return np.clip(value, self.low, self.high)
 
-    def value_of(self, frame: Any, z: Any) -> Any:
+    def value_of(self, frame: Array, z: float | Array) -> Array:
         # Just short of the ends, where a root of the value would have no gradient.
         share = 0.5 + (0.5 - 1e-14) * frame.real.reshape(self.shape)
         return self.low + (self.high - self.low) * (
@@ -287,7 +294,7 @@ def mapped(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     return function(tree, *others)
 
 
-def _whole(number: Any, name: str) -> int:
+def _whole(number: int, name: str) -> int:
     if not isinstance(number, Integral) or int(number) < 1:
         raise InputError(f"{name} must be a whole number from 1, not {number!r}")
     return int(number)

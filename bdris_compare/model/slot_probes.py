@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Array, complex_normal
 from .link import Link
@@ -72,7 +73,9 @@ def reduces_the_slots(ask: Callable[[Link], object], link: Link) -> bool:
     count, reductions = max(*link.channel.shape[1:], *link.precoder.shape[1:]) + 1, []
 
     class Watched(np.ndarray):
-        def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        def __array_ufunc__(
+            self, ufunc: np.ufunc, method: str, *inputs: ArrayLike, **keywords: Any
+        ) -> ArrayLike:
             if method == "reduce" and self.ndim > 1 and len(self) == count:
                 reductions.append(keywords.get("axis", 0) in (0, -self.ndim))
             if "out" in keywords:

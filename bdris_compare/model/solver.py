@@ -4,11 +4,14 @@ import difflib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compatibility import SECOND_FORMAT_OBJECTIVES
+from .arrays import Array
+from .cases import Case
 from .catalogue import Catalogue, MayBeInterpreted, is_ours
 from .errors import InputError, listing
 from .objective import objectives
@@ -67,11 +70,13 @@ class TrainedSolver(Solver):
     """A solver that learns. A study trains it once for each case and point."""
 
     @abstractmethod
-    def train(self, problems: Sequence[Problem], rng: np.random.Generator) -> Mapping[str, Any]:
+    def train(
+        self, problems: Sequence[Problem], rng: np.random.Generator
+    ) -> Mapping[str, ArrayLike]:
         """Arrays by name, from problems that are never scored. Each is made as it is read."""
 
     @abstractmethod
-    def load(self, trained: Mapping[str, Any]) -> None:
+    def load(self, trained: Mapping[str, Array]) -> None:
         """Take in what `train` returned. It is called before `solve`, off the clock."""
 
 
@@ -116,7 +121,9 @@ def as_posed(solver: Solver, problem: Problem) -> Problem:
     if not problem.is_impaired:
         return problem
     ideal = {"loss": ("loss_ohm", 0), "coupling": ("coupling", None)}
-    changes: dict[str, Any] = dict(ideal[word] for word in ignored_by(solver, problem))
+    changes: dict[str, Case | int | None] = dict(
+        ideal[word] for word in ignored_by(solver, problem)
+    )
     if problem.group_size == 1 and not understood(solver) & {"reciprocal", *ideal}:
         # The reciprocity that comes with a circuit asks nothing of a diagonal surface.
         changes["case"] = replace(problem.case, reciprocal=False)

@@ -1,7 +1,7 @@
 """The paper's system, which is the default; and the one map from a surface to a channel."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class SurfaceSystem(System):
 
     modes, is_the_papers = tuple(Mode), True
 
-    def variables(self, problem: Problem) -> dict[str, Any]:
+    def variables(self, problem: Problem) -> dict[str, Sides | Power]:
         return {"surface": Sides(problem), "precoder": Power(problem.precoder_shape, problem.power)}
 
     def channel(self, problem: Problem, phi_r: Array, phi_t: Array) -> Array:
@@ -55,7 +55,7 @@ class SurfaceSystem(System):
         )
         return rows if problem.direct is None else rows + adjoint(problem.direct)
 
-    def link(self, problem: Problem, surface: Any, precoder: Array) -> Link:
+    def link(self, problem: Problem, surface: Sequence[Array], precoder: Array) -> Link:
         link = Link(problem, self.channel(problem, *surface), precoder)
         link.variables = {"surface": list(map(read_only, surface)), "precoder": link.precoder}
         return link

@@ -15,7 +15,7 @@ from .catalogue import Catalogue
 from .errors import InputError, listing, one_line
 from .link import Link
 from .objective import Undefined, is_numerical, place
-from .sets import Set, leaves, length_of, mapped, require_moderate_size
+from .sets import Member, Set, Sets, leaves, length_of, mapped, require_moderate_size
 from .solution import Solution
 from .unitary import polar
 
@@ -40,7 +40,7 @@ class System(ABC):
     architectures: ClassVar[Sequence[str]] = ("single", "group", "full")
 
     @abstractmethod
-    def variables(self, problem: "Problem") -> Mapping[str, Any]:
+    def variables(self, problem: "Problem") -> Mapping[str, Sets]:
         """By name: a set such as `Surface` or `Power`, or a list of sets."""
 
     @abstractmethod
@@ -79,7 +79,7 @@ class System(ABC):
         sets = sets_of(problem)
         values, measures = checked_values(sets, solution), dict[str, float]()
 
-        def measure(own: Set, value: Any) -> None:
+        def measure(own: Set, value: Member) -> None:
             for part, size in own.violation(value).items():
                 measures[part] = max(size, measures.get(part, 0.0))
 
@@ -141,7 +141,7 @@ def called(system: System, method: str, /, *arguments: Any, **variables: Any) ->
         raise Undefined(line) if is_numerical(error) else line from error
 
 
-def sets_of(problem: "Problem") -> dict[str, Any]:
+def sets_of(problem: "Problem") -> dict[str, Sets]:
     """The sets of its variables. An objective without a budget lifts the limits that follow it."""
     sets = called(system := problem.system, "variables", problem)
     found = [own for _, own in leaves(sets)] if isinstance(sets, Mapping) else []
@@ -165,8 +165,8 @@ def sets_of(problem: "Problem") -> dict[str, Any]:
     return mapped(lifted, sets, called(system, "variables", problem._with(power=2 * problem.power)))
 
 
-def checked_values(sets: Mapping[str, Any], solution: Solution) -> Values:
-    def checked(own: Any, value: Any, name: str) -> Any:
+def checked_values(sets: Mapping[str, Sets], solution: Solution) -> Values:
+    def checked(own: Sets, value: Any, name: str) -> Any:
         if isinstance(own, Set):
             return own.checked(value, f"variable {name}")
         if length_of(value) != len(own):

@@ -1,11 +1,10 @@
 """The same problem with a budget of 1 and noise of 1, for a solver that sets `unit_scale`."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .arrays import numbers
+from .arrays import Array, numbers
 from .objectives import EnergyEfficiency, built_in_name
 from .problem import Problem
 from .solution import Solution
@@ -25,7 +24,9 @@ def at_unit_scale(problem: Problem) -> Problem:
     g, h = problem.bs_to_surface, problem.surface_to_users * gains
     sizes = np.mean(abs(g) ** 2), np.mean(abs(h) ** 2)
     balance = (sizes[1] / sizes[0]) ** 0.25 if all(sizes) else 1.0
-    changes: dict[str, Any] = {"direct": None if problem.direct is None else problem.direct * gains}
+    changes: dict[str, Array | EnergyEfficiency | None] = {
+        "direct": None if problem.direct is None else problem.direct * gains
+    }
     if problem.objective == "received-power":
         changes["weights"] = problem.weights * problem.noise / problem.noise.mean()
     if isinstance(own := problem.objective, EnergyEfficiency):

@@ -1,7 +1,6 @@
 """An active surface: each cell amplifies what it receives, with the amplifier's noise."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ class Active(bc.System):
             )
         return None
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, bc.Surface | bc.Interval | bc.Power]:
         most = 10 ** (
             (self.output_dbm - self.noise_dbm) / 20
         )  # Its own noise would take the budget.

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class Interference(bc.System):
             )
         return "has no transmitter for extra streams" if problem.objective.extra_streams else None
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, bc.Sides | list[bc.Power]]:
         shape = problem.antennas // self.transmitters, problem.streams // self.transmitters
         return {
             "surface": bc.Sides(problem),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ class Sectors(bc.System):
     )
     count: int = 4
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, bc.Sides | bc.Power]:
         return {
             "sectors": bc.Sides(problem, self.count),
             "precoder": bc.Power(problem.precoder_shape, problem.power),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -61,7 +60,7 @@ class Stacked(bc.System):
             f"costs {decibels:.1f} dB against the plain formula (option rescale=false)."
         ]
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, list[bc.Surface] | bc.Power]:
         shape = problem.precoder_shape if self.digital else problem.precoder_shape[1]
         return {
             "layers": [bc.Surface(problem)] * self.layers,

@@ -1,7 +1,7 @@
 """Three ways in which a simultaneously transmitting and reflecting (STAR) surface is restricted."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class CoupledPhases(Star):
         "turn."
     )
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, bc.Phases | bc.Power]:
         return {
             "split": bc.Phases(problem.cells),
             "phases": bc.Phases(problem.cells),
@@ -55,7 +55,7 @@ class ModeSwitching(Star):
     architectures = ("single",)
     in_a_paper = r"Each cell either reflects or transmits~\cite{mu-star}."
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, bc.Binary | bc.Phases | bc.Power]:
         return {
             "reflects": bc.Binary(problem.cells),
             "phases": bc.Phases(problem.cells),
@@ -79,7 +79,9 @@ class TimeSwitching(Star):
         "Each of the two periods has its own precoder and the whole power budget."
     )
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(
+        self, problem: bc.Problem
+    ) -> dict[str, bc.Interval | bc.Surface | list[bc.Power]]:
         return {
             "share": bc.Interval((), 0, 1),
             "reflecting": bc.Surface(problem),

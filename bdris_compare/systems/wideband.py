@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class Wideband(bc.System):
             return f"needs H_taps for {problem.streams} users, and not for {users[0]}"
         return None
 
-    def variables(self, problem: bc.Problem) -> dict[str, Any]:
+    def variables(self, problem: bc.Problem) -> dict[str, bc.Sides | bc.Power]:
         shape = self.tones, *problem.precoder_shape
         return {
             "surface": bc.Sides(problem),

@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ...model.errors import InputError, counted
 from ...model.problem import per_user
 from ..settings.scenario import FADING_KEYS, SIZE_KEYS, Scenario
 from ..settings.setup import Setup
+from ..settings.studyfile import Record
 
 CORRECTED = (
     "warning: version 0.3 correlated coupled dipoles 3.7 times too weakly, so the draws of "
@@ -101,7 +101,7 @@ class Fingerprints:
             found[name] = hashlib.sha256(digests[: 8 * trials]).hexdigest()[:32]
         return found
 
-    def require_same(self, record: Mapping[str, Any], way_out: str) -> None:
+    def require_same(self, record: Record, way_out: str) -> None:
         """Refuse a recorded run whose seed gave other channels than it gives here."""
         then = {k: v for k, v in record.get("draws", {}).items() if k in self.models}
         for name in self._corrected_since(record) & then.keys():
@@ -120,7 +120,7 @@ class Fingerprints:
                 f"then, {np.__version__} now); install that version to {way_out}"
             )
 
-    def _corrected_since(self, record: Mapping[str, Any]) -> set[str]:
+    def _corrected_since(self, record: Record) -> set[str]:
         version = record.get("environment", {}).get("packages", {}).get("bdris-compare", "")
         if not version.startswith("0.3."):
             return set()

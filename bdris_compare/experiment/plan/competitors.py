@@ -4,7 +4,6 @@ import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...files.contents.solutions import SolutionFile, read_solutions
 from ...files.disk.paths import checksum, user_path
@@ -17,6 +16,7 @@ from ...plugins.sources import digest, framework_digest
 from ..draws.fingerprints import points_solved
 from ..draws.sanity_checks import doubts
 from ..settings.scenario import CATALOGUES
+from ..settings.setting import Settings
 from ..settings.setup import Setup, code_of, in_place_of_built_in
 from ..settings.study import SolverChoice, swept_options
 
@@ -34,7 +34,7 @@ class Competitor:
     digest: str
     points: list[int]
     chosen: SolverChoice
-    swept: dict[str, Any] = field(default_factory=dict)
+    swept: Settings = field(default_factory=dict)
 
     @property
     def is_trained(self) -> bool:

@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from inspect import Parameter
-from typing import Any
+from typing import Any, TypeVar
 
 from ...files.disk.paths import absolute
 from ...model.catalogue import is_ours
-from ...model.objective import objective_of, particulars
+from ...model.objective import Particulars, objective_of, particulars
 from ...model.options import option_defaults, summary_of
 from ...model.problem import Problem
 from ...model.system import has_margins, systems
@@ -17,12 +17,14 @@ from ..draws.sanity_checks import counts_components
 from ..settings.scenario import CATALOGUES
 from ..settings.setup import Setup
 from ..settings.study import SETTINGS, Study
-from ..settings.studyfile import RECORD_FORMAT
+from ..settings.studyfile import RECORD_FORMAT, Record
 from .series import Plan
 from .system_facts import system_facts
 
+Item = TypeVar("Item")
 
-def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
+
+def record_of(plan: Plan, environment: Record) -> Record:
     """The resolved study and its surroundings."""
     setup, study = plan.setup, plan.setup.study
     values, files = [setup.values(point) for point in setup.points], plan.channel_files
@@ -83,9 +85,9 @@ def record_of(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _methods(plan: Plan) -> dict[str, Any]:
+def _methods(plan: Plan) -> Record:
     """What a paper must say of each solver, and of the objective and the channel models."""
-    told: dict[str, Any] = {"solvers": {}}
+    told: Record = {"solvers": {}}
     for competitor in plan.solvers:
         cls, choice = solver_class(competitor.choice.name), competitor.chosen
         told["solvers"][choice.label] = about = _about(cls, plan)
@@ -102,7 +104,7 @@ def _methods(plan: Plan) -> dict[str, Any]:
     return told
 
 
-def _about(cls: type, plan: Plan) -> dict[str, Any]:
+def _about(cls: type, plan: Plan) -> Record:
     """A class's `bibtex` is text, or has a text for each objective."""
     bibtex = getattr(cls, "bibtex", "")
     if isinstance(bibtex, dict):
@@ -132,7 +134,7 @@ def _has_direct_link(setup: Setup) -> bool | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _objective(plan: Plan) -> dict[str, Any]:
+def _objective(plan: Plan) -> Particulars:
     """All that a report needs to know of it, since a report runs no plugin."""
     setup = plan.setup
     told = particulars(objective_of(setup.points[0].objective))
@@ -150,5 +152,5 @@ def _one_problem_for_each_objective(setup: Setup) -> Iterator[Problem]:
         yield setup.problem(point, setup.cases(point)[0], 0)
 
 
-def _distinct(values: list[Any]) -> list[Any]:
+def _distinct(values: list[Item]) -> list[Item]:
     return list({repr(value): value for value in values}.values())

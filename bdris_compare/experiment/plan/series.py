@@ -22,11 +22,16 @@ from ..draws.fingerprints import Fingerprints, name_of_draws, signature
 from ..draws.training import training_set
 from ..draws.witness import Witness
 from ..settings.scenario import CATALOGUES, LATER_KEYS, SCENARIO
+from ..settings.setting import Overrides
 from ..settings.setup import Setup, own_code
+from ..settings.studyfile import Record
 from .competitors import Competitor, file_competitor, require_distinct_labels, solver_competitors
 
 ALWAYS_SHOWN = sorted((k for k in SCENARIO if SCENARIO[k].column), key=lambda k: SCENARIO[k].column)
 """The scenario's values that are columns of the results even when they are not swept."""
+
+Cell = str | float | None
+"""What a row of the results has in one column."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Bounds:
 class Plan:
     """A set-up's competitors and series. Making one checks every option."""
 
-    def __init__(self, setup: Setup, overrides: Mapping[str, Any]) -> None:
+    def __init__(self, setup: Setup, overrides: Overrides) -> None:
         self.setup, self.overrides = setup, overrides
         self.objective, self.system = (
             own_code(setup.points, "objective"),
@@ -170,7 +175,7 @@ class Plan:
                     f"warning: the data of {label} are not those of the recorded run"
                 )
 
-    def _require_users_classes(self, record: Mapping[str, Any]) -> None:
+    def _require_users_classes(self, record: Record) -> None:
         """Refuse to repeat a run of a user's class with the built-in that has its name."""
         recorded = record.get("code", {}).keys() - record.get("built_in", FIRST_SOLVERS)
         names = [c.name for c in self.codes if c.name in recorded and is_ours(c.module)]
@@ -204,7 +209,7 @@ class Plan:
             kept = {"file": file, "code": drawn.code, "unread": sorted(drawn.unread)}
             self.kept_draws[name_of_draws(point, self.setup.study.seed)] = kept
 
-    def columns(self, series: Series) -> dict[str, Any]:
+    def columns(self, series: Series) -> dict[str, Cell]:
         """What every row of a series says about itself."""
         point = self.setup.points[series.point]
         values = self.setup.values(point)
@@ -228,7 +233,7 @@ class Plan:
         }
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Cell | list[Cell]) -> Cell:
     if not isinstance(value, list):
         return value
     words = (f"{item:g}" if isinstance(item, float) else str(item) for item in value)

@@ -1,12 +1,14 @@
 """Merging a study's settings with flags or arguments, and taking apart those that are no values."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from ...model.errors import InputError
 from ...model.options import labelled, parse_choice
 from .scenario import CATALOGUES, FADING_KEYS, SIZE_KEYS, Scenario
+from .setting import Overrides, Settings
 from .study import (
+    SolverChoice,
+    SolverSweep,
     Spelling,
     option_value,
     require_known_keys,
@@ -16,9 +18,7 @@ from .study import (
 )
 
 
-def take_auto(
-    settings: dict[str, Any], overrides: Mapping[str, Any], is_record: bool, spell: Spelling
-) -> bool:
+def take_auto(settings: Settings, overrides: Overrides, is_record: bool, spell: Spelling) -> bool:
     """Whether draws are added as needed. A record has the number at which that ended."""
     is_auto = str(settings.get("trials")).strip().lower() == "auto"
     if is_auto or (is_record and "max_trials" in settings and "trials" not in overrides):
@@ -33,7 +33,7 @@ def take_auto(
     return False
 
 
-def take_solver_sweep(settings: dict[str, Any]) -> dict[str, list[Any]]:
+def take_solver_sweep(settings: Settings) -> SolverSweep:
     if not isinstance(sweep := settings["sweep"], Mapping):
         return {}
     keys = [key for key in sweep if "." in key and key.rpartition(".")[0] not in CATALOGUES]
@@ -41,7 +41,7 @@ def take_solver_sweep(settings: dict[str, Any]) -> dict[str, list[Any]]:
     return {key: [option_value(value) for value in sweep_values(sweep[key])] for key in keys}
 
 
-def require_sweepable(sweep: Mapping[str, Any]) -> None:
+def require_sweepable(sweep: Settings) -> None:
     options = {key for owner in CATALOGUES for key in swept_options(sweep, owner)}
     require_known_keys(sorted(sweep.keys() - options), Scenario.model_fields, "the sweep")
     if "objective" in sweep:
@@ -51,9 +51,7 @@ def require_sweepable(sweep: Mapping[str, Any]) -> None:
         )
 
 
-def merged_sweep(
-    settings: Mapping[str, Any], flags: Mapping[str, Any], spell: Spelling
-) -> dict[str, Any]:
+def merged_sweep(settings: Settings, flags: Overrides, spell: Spelling) -> Settings:
     """Like any flag, --sweep replaces its own key alone."""
     for key in flags["sweep"].keys() & flags.keys():
         raise InputError(f"{spell(key)} and --sweep {key} are both given; keep one of them")
@@ -61,7 +59,7 @@ def merged_sweep(
     return {**overridden(settings, others | flags["sweep"])["sweep"], **flags["sweep"]}
 
 
-def _names_and_labels(solvers: Any) -> set[str]:
+def _names_and_labels(solvers: str | Sequence[str | Settings | SolverChoice]) -> set[str]:
     """In lower case. A choice that cannot be read is refused later."""
     found = set()
     for choice in solver_list(solvers):
@@ -76,7 +74,7 @@ def _names_and_labels(solvers: Any) -> set[str]:
     return {word.lower() for word in found}
 
 
-def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(settings: Settings, overrides: Overrides) -> Settings:
     """A value replaces its own sweep, and whatever else it takes the place of."""
     replaced = {*overrides, *overrides.get("sweep", ())} - {"sweep"}
     if {"groups", "group_size"} & replaced:

@@ -2,9 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import Any
 
 from ...files.contents.draws import ChannelFile
 from ...files.contents.impedance import read_impedance
@@ -17,12 +16,13 @@ from ...model.errors import InputError, listing, require_within
 from ...model.problem import SUPPORTED, users_in
 from ...model.system import cases_of, links_named_by, systems
 from .scenario import CATALOGUES, Scenario
+from .setting import Settings
 from .study import Spelling, Study, option_value, sweep_advice, swept_options, validated
 
 
 def points_of(
     study: Study,
-    settings: dict[str, Any],
+    settings: Settings,
     spell: Spelling,
     file: ChannelFile | None,
     notes: list[str],
@@ -61,7 +61,7 @@ def points_of(
     return list(points)
 
 
-def _with_options(settings: dict[str, Any], swept: dict[str, Any]) -> dict[str, Any]:
+def _with_options(settings: Settings, swept: Settings) -> Settings:
     """The swept values, with each option written into the text of its owner."""
     values = dict(swept)
     for owner, catalogue in CATALOGUES.items():
@@ -192,16 +192,16 @@ def with_system(
     if causes:
         raise InputError(f"{causes[0]} is not supported for {name}, only for the paper's system")
     kept = {}
-    cases: Any = cases_of(systems.made(points[0].system))
+    cases: tuple[Sequence[str], Sequence[str]] = cases_of(systems.made(points[0].system))
     for key, own in zip(("modes", "architectures"), cases, strict=True):
-        asked: Any = getattr(study, key)
+        asked: tuple[str, ...] = getattr(study, key)
         kept[key] = tuple(each for each in asked if each in own)
         if not kept[key] or (key in chosen and kept[key] != asked and len(asked) < 3):
             raise InputError(f"{name} has no {key} but {listing(own, 'and')}; change {spell(key)}")
     return study.model_copy(update=kept)
 
 
-def link_names(settings: dict[str, Any]) -> dict[str, int | None]:
+def link_names(settings: Settings) -> dict[str, int | None]:
     """The further links of the study's system, each with its number of axes if it draws them."""
     choice = settings.get("system") or next(iter(settings["sweep"].get("system", ())), None)
     names: dict[str, int | None] = {}

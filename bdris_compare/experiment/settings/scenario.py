@@ -2,16 +2,16 @@
 
 import hashlib
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from ...compatibility import SECOND_FORMAT_OBJECTIVES
-from ...model.arrays import complex_normal
+from ...model.arrays import Array, complex_normal
 from ...model.cases import GROUPED, Case, Choice, Mode, architecture_of, require_divisor
-from ...model.catalogue import Catalogue
+from ...model.catalogue import Base, Catalogue
 from ...model.channels import (
     ChannelModel,
     Channels,
@@ -23,12 +23,12 @@ from ...model.channels import (
 from ...model.circuit.coupling import dipole_impedance
 from ...model.errors import LIMITS, InputError
 from ...model.fading import draw_rng
-from ...model.objective import objective_of, objectives, place
+from ...model.objective import Objective, objective_of, objectives, place
 from ...model.problem import MAX_BITS, Problem
 from ...model.seeding import globals_seeded_by
 from ...model.system import System, called, systems
 from ...plugins.registry import known
-from .setting import setting, settings_of
+from .setting import Settings, setting, settings_of
 
 
 def _no_truth_value(value: object) -> object:
@@ -42,7 +42,7 @@ def _none_as_text(value: object) -> object:
     return None if str(value).strip().lower() == "none" else value
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: Any) -> list[Any]:
     """A list from a list, from one value, or from text with commas."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
@@ -54,7 +54,7 @@ def member_of(choice: type[Choice]) -> BeforeValidator:
     return BeforeValidator(lambda value: choice(value))
 
 
-def one_of(catalogue: Catalogue[Any]) -> BeforeValidator:
+def one_of(catalogue: Catalogue[Base]) -> BeforeValidator:
     return BeforeValidator(lambda choice: known(catalogue, choice))
 
 
@@ -69,7 +69,10 @@ Users = Annotated[Whole, Field(ge=0, le=LIMITS["users"])]
 Siemens = Annotated[Real, Field(ge=-1e6, le=1e6)]
 Weight = Annotated[Real, Field(ge=0)]
 
-CATALOGUES: dict[str, Catalogue[Any]] = {
+MaybeBlocked = TypeVar("MaybeBlocked", Array, Array | None)
+"""The matrix of a link, which is None if the link is blocked."""
+
+CATALOGUES: dict[str, Catalogue[Objective] | Catalogue[ChannelModel] | Catalogue[System]] = {
     "objective": objectives,
     "fading": channel_models,
     "system": systems,
@@ -179,7 +182,7 @@ class Scenario(BaseModel):
         short="system {}", since=4)
     # fmt: on
 
-    _coupling: Any = None
+    _coupling: Array | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle lacks the later settings."""
@@ -194,7 +197,7 @@ class Scenario(BaseModel):
         return self.cells // self.group_size if self.group_size else self.groups
 
     @property
-    def later_settings(self) -> dict[str, Any]:
+    def later_settings(self) -> Settings:
         return self.model_dump(mode="json", include=set(LATER_KEYS), exclude_defaults=True)
 
     @property
@@ -302,7 +305,7 @@ class Scenario(BaseModel):
             return channels
         share = 10 ** (self.csi_error_db / 10)
 
-        def with_error(matrix: Any, stream: int, width: int) -> Any:
+        def with_error(matrix: MaybeBlocked, stream: int, width: int) -> MaybeBlocked:
             """Each run of `width` columns is one link, and gets a share of its own mean power."""
             if matrix is None or not matrix.size:
                 return matrix
@@ -313,7 +316,7 @@ class Scenario(BaseModel):
             )
             return matrix + np.sqrt(share * column_powers) * errors.T
 
-        def further(name: str, link: Any) -> Any:
+        def further(name: str, link: Array) -> Array:
             """A real array is a position or a setting, and no link."""
             if not np.iscomplexobj(link):
                 return link

@@ -3,10 +3,18 @@
 The flag, the help, the columns, the captions, the axes and methods.tex all follow from that field.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import Field
+from pydantic import BaseModel, Field
+from pydantic.fields import FieldInfo
+
+Settings = dict[str, Any]
+"""Values of settings by their keys, as a study file or a record has them."""
+
+Overrides = Mapping[str, Any]
+"""The settings of flags or arguments, which come before those of the study file."""
 
 SECTIONS = {
     "compare": "What to compare",
@@ -57,12 +65,12 @@ class Setting:
 
 def setting(default: Any, *flag: Any, **more: Any) -> Any:
     """A field with the other arguments as its Setting."""
-    field: Any = Field(default)
+    field: FieldInfo = Field(default)
     field.metadata.append(Setting(*flag, **more))
     return field
 
 
-def settings_of(model: Any) -> dict[str, Setting]:
+def settings_of(model: type[BaseModel]) -> dict[str, Setting]:
     fields = model.model_fields.items()
     return {
         key: about for key, field in fields for about in field.metadata if type(about) is Setting

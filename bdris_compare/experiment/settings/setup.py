@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...files.contents.channels import read_files
 from ...files.contents.draws import ChannelFile, from_memory
@@ -17,7 +17,7 @@ from ...model.catalogue import is_ours
 from ...model.channels import Channels, channel_models
 from ...model.errors import LIMITS, InputError, listing
 from ...model.fading import draw_rng
-from ...model.options import choice_text
+from ...model.options import Options, choice_text
 from ...model.problem import Problem
 from ...plugins.code import Code
 from ...plugins.files import Plugin, load_as_channel_model, origins
@@ -25,7 +25,18 @@ from ...plugins.registry import Entry
 from .overrides import merged_sweep, overridden, require_sweepable, take_auto, take_solver_sweep
 from .points import coupling_of, link_names, points_of, with_circuits, with_system
 from .scenario import CATALOGUES, FADING_KEYS, LATER_KEYS, SIZE_KEYS, Scenario
-from .study import SETTINGS, Spelling, Study, as_paths, require_known_keys, swept_options, validated
+from .setting import Overrides, Settings
+from .study import (
+    SETTINGS,
+    FileNames,
+    SolverSweep,
+    Spelling,
+    Study,
+    as_paths,
+    require_known_keys,
+    swept_options,
+    validated,
+)
 from .studyfile import StudyFile
 from .trial_schedule import USUAL_CAP, trial_counts
 
@@ -58,7 +69,7 @@ class Setup:
     coupling: Array | None = None
     added: tuple[Entry, ...] = ()
     """What the plugins of flags or arguments register, as against the study's own."""
-    solver_sweep: Mapping[str, list[Any]] = field(default_factory=dict)
+    solver_sweep: SolverSweep = field(default_factory=dict)
     """The values of each SOLVER.OPTION. They make further competitors, and no points."""
     models: tuple[Code, ...] = ()
     drawn: Mapping[Scenario, ModelDraws] = field(default_factory=dict)
@@ -125,7 +136,7 @@ class Setup:
         shaped = self.coupling is not None and point.is_correlated
         return not (self.file or point in self.drawn or shaped)
 
-    def values(self, point: Scenario) -> dict[str, Any]:
+    def values(self, point: Scenario) -> Settings:
         """A point's settings, without later ones that are unset and those that a file overrules."""
         unset = set(LATER_KEYS) - {*point.later_settings, *self.study.sweep}
         values = point.model_dump(
@@ -139,7 +150,7 @@ class Setup:
         return values
 
 
-def resolve(source: StudyFile, overrides: Mapping[str, Any], as_flags: bool = False) -> Setup:
+def resolve(source: StudyFile, overrides: Overrides, as_flags: bool = False) -> Setup:
     """Overrides come first, then the study file, then the settings of an exported channel file."""
     if source.members:
         raise InputError(f"{source.name} is a collection; take one of {listing(source.members)}")
@@ -213,7 +224,7 @@ def in_place_of_built_in(noun: str, choice: str) -> str:
 
 
 def _models(study: Study, points: list[Scenario]) -> tuple[Code, ...]:
-    chosen: dict[str, list[Any]] = {}
+    chosen: dict[str, list[Options]] = {}
     for text in dict.fromkeys(point.fading for point in points if point.has_own_model):
         name, options = channel_models.parse(text)
         chosen.setdefault(name, []).append(options)
@@ -244,7 +255,7 @@ def code_of(entry: Entry, study: Study) -> Code:
     return Code.of(entry.name, entry.catalogue)
 
 
-def _load_plugins(source: StudyFile, overrides: Mapping[str, Any]) -> tuple[Entry, ...]:
+def _load_plugins(source: StudyFile, overrides: Overrides) -> tuple[Entry, ...]:
     own = as_paths(source.settings.get("plugins", []))
     for plugin in [*source.recorded_plugins, *map(Plugin.read, own)]:
         plugin.load()
@@ -265,9 +276,9 @@ def _unused(setup: Setup) -> list[str]:
 
 def _channel_file(
     study: Study,
-    in_memory: Any,
-    settings: dict[str, Any],
-    overrides: Mapping[str, Any],
+    in_memory: Channels | Iterable[Channels] | None,
+    settings: Settings,
+    overrides: Overrides,
     spell: Spelling,
 ) -> ChannelFile | None:
     flags = Flags(study.draw_axis, study.users_as, study.direct_as)
@@ -279,14 +290,14 @@ def _channel_file(
     return None if in_memory is None else from_memory(in_memory)
 
 
-def _are_draws(channels: Any) -> bool:
+def _are_draws(channels: FileNames | Channels | Iterable[Channels] | None) -> bool:
     """Whether the setting `channels` holds the draws themselves, and not the names of files."""
     if isinstance(channels, list | tuple):
         return not channels or not all(isinstance(item, str | os.PathLike) for item in channels)
     return isinstance(channels, Channels | Iterable) and not isinstance(channels, str)
 
 
-def _with_file(settings: dict[str, Any], file: ChannelFile, spell: Spelling) -> dict[str, Any]:
+def _with_file(settings: Settings, file: ChannelFile, spell: Spelling) -> Settings:
     draw = file[0]
     # An export with coupling holds its Z too.
     carried = {k: v for k, v in file.settings.items() if k not in ("coupling", "replaced")}

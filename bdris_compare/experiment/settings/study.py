@@ -3,19 +3,24 @@
 import os
 import re
 import shlex
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ...files.layout.notation import split_variables
-from ...model.cases import Architecture, Graph, Mode, architecture_of
+from ...model.cases import Architecture, Choice, Graph, Mode, architecture_of
 from ...model.errors import LIMITS, InputError, nearest, require_within
-from ...model.options import literal, parse_choice, split_list
+from ...model.options import Options, literal, parse_choice, split_list
 from .scenario import SCENARIO, Real, Scenario, Several, Whole, as_list, member_of
-from .setting import setting, settings_of
+from .setting import Settings, setting, settings_of
+
+Model = TypeVar("Model", bound=BaseModel)
+CasePart = TypeVar("CasePart", bound=Choice)
+
+FileNames = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def sweep_values(value: Any) -> list[Any]:
@@ -32,7 +37,7 @@ def sweep_values(value: Any) -> list[Any]:
     return [v for item in re.findall(r"[^\s,;]+", text) for v in _range(item)]
 
 
-def _range(text: str) -> list[Any]:
+def _range(text: str) -> Sequence[str | float]:
     if ":" not in text or "[" in text:
         return [text]
     try:
@@ -82,6 +87,9 @@ def from_flags(flags: Iterable[str]) -> dict[str, str]:
     return sweep
 
 
+SolverSweep = Mapping[str, list[Any]]
+"""The values of each swept SOLVER.OPTION."""
+
 Spelling = Callable[[str], str]
 """A setting's name as the user wrote it: `--power-dbm` or `power_dbm`."""
 
@@ -99,24 +107,24 @@ def solver_list(value: Any) -> list[Any]:
     return items
 
 
-def _variables(value: Any) -> Any:
+def _variables(value: str | Sequence[str] | Mapping[str, str]) -> Sequence[str] | Mapping[str, str]:
     if isinstance(value, list | tuple) and all(isinstance(part, str) for part in value):
         value = ",".join(value)
     return split_variables(value) if isinstance(value, str) else value
 
 
-def as_paths(value: Any) -> list[str]:
+def as_paths(value: FileNames) -> list[str]:
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
-def _in_order(members: tuple[Any, ...]) -> tuple[Any, ...]:
+def _in_order(members: tuple[CasePart, ...]) -> tuple[CasePart, ...]:
     """That of their enum; among graphs, the user's own."""
     if any(isinstance(member, Graph) for member in members):
         return tuple(dict.fromkeys(members))
     return tuple(member for member in type(members[0]) if member in members)
 
 
-def _file_name(value: Any) -> str:
+def _file_name(value: str | os.PathLike[str]) -> str:
     if not isinstance(value, str | os.PathLike):
         raise ValueError("should be the name of a file")
     return str(value)
@@ -140,7 +148,7 @@ class SolverChoice(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: str
-    options: dict[str, Any] = {}
+    options: Options = {}
     label: str = ""
 
 
@@ -258,7 +266,7 @@ def keys_with(role: str) -> list[str]:
     return [key for key, about in SETTINGS.items() if about.role == role]
 
 
-def require_known_keys(given: Iterable[str], known: Any, where: str) -> None:
+def require_known_keys(given: Iterable[str], known: Collection[str], where: str) -> None:
     for key in given:
         if key not in known:
             raise InputError(
@@ -266,7 +274,7 @@ def require_known_keys(given: Iterable[str], known: Any, where: str) -> None:
             )
 
 
-def validated(model: Any, settings: Mapping[str, Any], spell: Spelling) -> Any:
+def validated(model: type[Model], settings: Settings, spell: Spelling) -> Model:
     """An instance of a pydantic model from those of the settings that are its fields."""
     try:
         return model(**{k: v for k, v in settings.items() if k in model.model_fields})

@@ -15,7 +15,13 @@ from ...files.formats.text import decoded
 from ...model.errors import InputError, listing, nearest
 from ...plugins.files import Plugin
 from .scenario import Scenario
+from .setting import Settings
 from .study import SETTINGS, keys_with, plain_key, require_known_keys
+
+Json = str | float | list["Json"] | dict[str, "Json"] | None
+
+Record = dict[str, Any]
+"""The run.json of a result folder, or one of the tables in it."""
 
 STUDY_FORMAT = 1
 RECORD_FORMAT = 3
@@ -31,9 +37,9 @@ class StudyFile:
     """`settings` is flat. A collection has `members` instead; a run's record has `record` too."""
 
     name: str
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Settings = field(default_factory=dict)
     members: tuple[str, ...] = ()
-    record: dict[str, Any] = field(default_factory=dict)
+    record: Record = field(default_factory=dict)
 
     @property
     def recorded_plugins(self) -> list[Plugin]:
@@ -81,9 +87,9 @@ def _decode(data: bytes) -> str:
         ) from None
 
 
-def _shallow(document: dict[str, Any]) -> dict[str, Any]:
+def _shallow(document: dict[str, Json]) -> dict[str, Json]:
     """The document, unless it is so deep that later steps would run out of stack."""
-    level: list[Any] = [document]
+    level: list[Json] = [document]
     for _ in range(MAX_DEPTH):
         nests = (
             v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
@@ -109,17 +115,17 @@ class _Record(BaseModel):
     """What is read from a run.json."""
 
     name: str
-    study: dict[str, Any]
+    study: Settings
     plugins: list[_RecordedPlugin]
     checksums: dict[str, str]
     code: dict[str, str] = {}
     draws: dict[str, str] = {}
     kept_draws: dict[str, _KeptDraws] = {}
-    objective: dict[str, Any] = {}
-    environment: dict[str, Any] = {}
+    objective: Record = {}
+    environment: Record = {}
 
 
-def _from_record(path: Path, record: dict[str, Any]) -> StudyFile:
+def _from_record(path: Path, record: Record) -> StudyFile:
     if not isinstance(record.get("format_version"), int | float):
         raise InputError("it is JSON, but not the run.json of a result folder")
     require_known_format(record["format_version"], RECORD_FORMAT)
@@ -129,7 +135,7 @@ def _from_record(path: Path, record: dict[str, Any]) -> StudyFile:
         part = error.errors()[0]["loc"][0]
         raise InputError(f"it is not a whole run.json: {part} is missing or damaged") from None
 
-    def found(name: Any) -> Any:
+    def found(name: Json) -> Json:
         """On another machine, a file is looked for near the record. Its checksum still counts."""
         if isinstance(name, list):
             return [found(each) for each in name]
@@ -146,7 +152,7 @@ def _from_record(path: Path, record: dict[str, Any]) -> StudyFile:
     return StudyFile(base_name(record["name"]), record["study"], record=record)
 
 
-def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
+def _from_document(path: Path, document: Settings) -> StudyFile:
     if not document:
         raise InputError("the file sets nothing; was it saved?")
     settings = _plain_keys(document)
@@ -168,7 +174,7 @@ def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
         [k for k in settings["sweep"] if "." not in k], Scenario.model_fields, "[sweep]"
     )
 
-    def beside(name: Any) -> str:
+    def beside(name: str) -> str:
         return str(path.parent / user_path(str(name)))
 
     for key in keys_with("data") + keys_with("code"):
@@ -182,16 +188,16 @@ def _from_document(path: Path, document: dict[str, Any]) -> StudyFile:
     return StudyFile(path.stem, settings, named)
 
 
-def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
+def _dotted(sweep: Settings) -> Settings:
     """TOML reads `objective.static_w = ...` as a table within the table."""
-    flat: dict[str, Any] = {}
+    flat: Settings = {}
     for key, value in sweep.items():
         is_owner = isinstance(value, dict) and value
         flat |= {f"{key}.{option}": v for option, v in value.items()} if is_owner else {key: value}
     return flat
 
 
-def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+def _plain_keys(table: Settings) -> Settings:
     plain = {plain_key(key): value for key, value in table.items()}
     if len(plain) < len(table):
         raise InputError(f"a key is set twice, in two spellings, among {', '.join(table)}")
