@@ -84,12 +84,12 @@ def marked(variable: str, value: str) -> list["psutil.Process"]:
     """The processes that have this in their environment, even orphans, and their descendants."""
     import psutil
 
-    found = []
+    matching = []
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
             if process.environ().get(variable) == value:
-                found += [process, *descendants(process)]
-    return found
+                matching += [process, *descendants(process)]
+    return matching
 
 
 def kill(processes: Iterable["psutil.Process"]) -> None:

@@ -52,9 +52,9 @@ def _pooled(problem: Problem, users: Array) -> Array:
     h = problem.surface_to_users * problem.row_scales
     reflective = np.arange(problem.streams) < problem.reflective_streams
     sides = [
-        _singular_values(h[:, own])
-        for own in (users & reflective, users & ~reflective)
-        if own.any()
+        _singular_values(h[:, columns])
+        for columns in (users & reflective, users & ~reflective)
+        if columns.any()
     ]
     pooled = np.zeros(users.sum())
     pooled[: sum(map(len, sides))] = np.sort(np.concatenate(sides))[::-1]

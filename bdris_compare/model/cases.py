@@ -66,10 +66,10 @@ def architecture_of(value: object) -> Architecture | Graph:
     word = re.sub(r"[-_ ]?connected", "", str(value).strip().lower())
     if word in ("tree", "forest"):
         return Graph(word)
-    if found := re.fullmatch(r"(band|stem)\s*[:_]?\s*(.*)", word):
-        if not re.fullmatch("0*[1-9][0-9]{0,5}", found[2]):
-            raise InputError(f"{value!r} needs a width, a whole number from 1, as in {found[1]}:3")
-        return Graph(f"{found[1]}:{int(found[2])}")
+    if match := re.fullmatch(r"(band|stem)\s*[:_]?\s*(.*)", word):
+        if not re.fullmatch("0*[1-9][0-9]{0,5}", match[2]):
+            raise InputError(f"{value!r} needs a width, a whole number from 1, as in {match[1]}:3")
+        return Graph(f"{match[1]}:{int(match[2])}")
     try:
         return Architecture(value)  # type: ignore[arg-type]
     except InputError as error:

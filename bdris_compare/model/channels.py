@@ -109,12 +109,12 @@ class Channels:
 
         Power and noise are in watts. Noise, weights and min_sinr are one value, or K_r + K_t.
         """
-        nobody, each = np.zeros((len(self.bs_to_surface), 0)), more.get("user_antennas", 1)
+        nobody, user_antennas = np.zeros((len(self.bs_to_surface), 0)), more.get("user_antennas", 1)
         sides = [nobody if side is None else side for side in (self.reflective, self.transmissive)]
-        front, back = (users_in(side.shape[1], each, "a side's channel") for side in sides)
+        front, back = (users_in(side.shape[1], user_antennas, "a side's channel") for side in sides)
         first = front if case.mode == Mode.TRANSMISSIVE else 0
         last = front if case.mode == Mode.REFLECTIVE else front + back
-        columns = slice(first * each, last * each)
+        columns = slice(first * user_antennas, last * user_antennas)
         if (floors := more.get("min_sinr")) is not None:
             more["min_sinr"] = per_user(floors, front + back, "min_sinr")[first:last]
         more.setdefault("links", self.links)
@@ -153,14 +153,14 @@ def watts(dbm: ArrayLike) -> Array:
 
 
 def checked_draw(
-    scenario: "Scenario", model: ChannelModel, given: "Scenario", rng: np.random.Generator
+    scenario: "Scenario", model: ChannelModel, base_scenario: "Scenario", rng: np.random.Generator
 ) -> Channels:
-    """The model's draw for the scenario `given`, with complex arrays of the right sizes."""
+    """The model's draw for `base_scenario`, with complex arrays of the right sizes."""
     name = f"channel model {scenario.fading!r}"
     where = "" if model.advice_in_its_language else place(model.draw)
     try:
         with globals_seeded_by(rng):
-            draw = model.draw(given, rng)
+            draw = model.draw(base_scenario, rng)
     except Fatal:
         raise
     except (Exception, SystemExit) as error:
@@ -178,7 +178,7 @@ def checked_draw(
         "transmissive": ("Ht", "MxKt", (scenario.cells, back)),
         "direct": ("Hd", "NxK", (scenario.antennas, front + back)),
     }
-    found: dict[str, Any] = {}
+    arrays: dict[str, Any] = {}
     for field, (symbol, letters, shape) in wanted.items():
         value, start = getattr(draw, field), f"{name}{where}: {symbol} ({field})"
         try:
@@ -196,14 +196,14 @@ def checked_draw(
             )
         if not np.isfinite(array).all():
             raise InputError(f"{start} holds NaN or infinity")
-        found[field] = array if field != "direct" or array.any() else None
-    return Channels(**found, links=checked_links(draw.links, f"{name}{where}: links") or None)
+        arrays[field] = array if field != "direct" or array.any() else None
+    return Channels(**arrays, links=checked_links(draw.links, f"{name}{where}: links") or None)
 
 
 def checked_links(links: Mapping[str, ArrayLike] | None, where: str) -> dict[str, Array]:
     if links is not None and not isinstance(links, Mapping):
         raise InputError(f"{where} must be a dict of arrays, not {type(links).__name__}")
-    found = {}
+    arrays = {}
     for name, value in (links or {}).items():
         if (
             not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII))
@@ -211,8 +211,8 @@ def checked_links(links: Mapping[str, ArrayLike] | None, where: str) -> dict[str
         ):
             raise InputError(f"{where} cannot have the name {name!r}; choose one such as S or G2")
         array = numbers(value, f"{where}: {name}")
-        found[name] = array if np.iscomplexobj(value) else np.asarray(value)
-    return found
+        arrays[name] = array if np.iscomplexobj(value) else np.asarray(value)
+    return arrays
 
 
 def alike(first: Channels, second: Channels, tolerance: float = 1e-5) -> bool:

@@ -56,17 +56,17 @@ def links(
 
     It has unit mean power in each entry. The direct link is obstructed, and has Rayleigh fading.
     """
-    streams, each = link_streams(rng), scenario.user_antennas
+    streams, user_antennas = link_streams(rng), scenario.user_antennas
 
     def users(stream: np.random.Generator, count: int) -> Array:
-        rows = np.array([link(stream, each, False) for _ in range(count)], complex)
+        rows = np.array([link(stream, user_antennas, False) for _ in range(count)], complex)
         return (
             scenario.amplitude(scenario.user_distance_m) * rows.reshape(-1, scenario.cells).conj().T
         )
 
     direct = None
     if scenario.direct_link:
-        count = (scenario.reflective_users + scenario.transmissive_users) * each
+        count = (scenario.reflective_users + scenario.transmissive_users) * user_antennas
         direct = fading_link(streams[3], count, scenario.antennas, 0.0).conj().T
         direct *= scenario.amplitude(scenario.direct_distance_m, scenario.direct_path_loss_exponent)
     return Channels(

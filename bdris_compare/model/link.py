@@ -73,8 +73,11 @@ class Link:
         """Each user's, as a ratio."""
         if self.problem.user_antennas > 1:
             raise InputError(f"{NO_SINR}; use link.rates")
-        own = _identity(*self.powers.shape[-2:])
-        wanted, others = (self.powers * own).sum(axis=-1), (self.powers * (1 - own)).sum(axis=-1)
+        own_streams = _identity(*self.powers.shape[-2:])
+        wanted, others = (
+            (self.powers * own_streams).sum(axis=-1),
+            (self.powers * (1 - own_streams)).sum(axis=-1),
+        )
         return read_only(wanted / (1 + others))
 
     @cached_property
@@ -140,13 +143,15 @@ class Link:
         return rows.reshape(*self.slots, self.problem.users, self.problem.user_antennas, -1)
 
     def _log_det(self) -> Array:
-        received, each = self._by_user(self._received), self.problem.user_antennas
-        owners = np.arange(received.shape[-1]) // each == np.arange(self.problem.users)[:, None]
+        received, user_antennas = self._by_user(self._received), self.problem.user_antennas
+        owners = (
+            np.arange(received.shape[-1]) // user_antennas == np.arange(self.problem.users)[:, None]
+        )
         wanted, rest = received * owners[:, None], received * ~owners[:, None]
         if not isinstance(
             received, np.ndarray
         ):  # Singular values have no gradient where they meet.
-            heard, disturbed = (np.eye(each) + a @ adjoint(a) for a in (received, rest))
+            heard, disturbed = (np.eye(user_antennas) + a @ adjoint(a) for a in (received, rest))
             return np.linalg.slogdet(heard)[1] - np.linalg.slogdet(disturbed)[1]
         if not np.isfinite(received).all():
             return np.full(received.shape[:-2], np.inf)

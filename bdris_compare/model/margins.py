@@ -29,8 +29,8 @@ PROBES, STEP = 4, 1e-4
 
 def margins_of(problem: Problem, link: Link, ask: Ask = answer) -> Array:
     """The objective's and then the system's, as one vector. `ask` calls the objective."""
-    own = np.ravel(by_slot(problem, "margins", link, ask))
-    return np.concatenate([own, system_margins(problem, dict(link.variables))])
+    objective_margins = np.ravel(by_slot(problem, "margins", link, ask))
+    return np.concatenate([objective_margins, system_margins(problem, dict(link.variables))])
 
 
 def floor_ratios(problem: Problem, link: Link) -> Array:
@@ -77,6 +77,6 @@ class MarginScales:
                 other.variables = mapped(change, link.variables)
             else:
                 other = link_of(self.problem, mapped(change, link.variables))
-            if (found := margins_of(self.problem, other)).size == self.count:
-                return np.where(np.isfinite(found), found, np.nan)
+            if (margins := margins_of(self.problem, other)).size == self.count:
+                return np.where(np.isfinite(margins), margins, np.nan)
         return np.full(self.count, np.nan)

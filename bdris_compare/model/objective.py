@@ -153,8 +153,8 @@ def is_numerical(error: BaseException) -> bool:
 def answer(objective: Objective, method: str, link: Link) -> Array:
     """What `value` or `margins` returns, as real numbers. They may be NaN."""
     try:
-        given = getattr(objective, method)(link)
-        array = np.asarray(given)
+        returned = getattr(objective, method)(link)
+        array = np.asarray(returned)
     except (Exception, SystemExit) as error:
         reason = error if isinstance(error, InputError) else one_line(error)
         advice = "; work on a copy" if "read-only" in str(error) else ""
@@ -165,7 +165,7 @@ def answer(objective: Objective, method: str, link: Link) -> Array:
     if array.dtype.kind == "b":
         raise fault(objective, method, "returns a truth value; return the number that is compared")
     if array.dtype.kind not in "fiu":
-        raise fault(objective, method, f"returns {type(given).__name__}, not numbers")
+        raise fault(objective, method, f"returns {type(returned).__name__}, not numbers")
     if method == "value" and not array.size:
         raise fault(objective, method, "returns an empty array")
     return array.astype(float, copy=False)

@@ -110,10 +110,12 @@ def _value_and_largest_miss(problem: Problem, link: Link) -> tuple[float, float]
     """Return the objective's value, and by how much the worst constraint is missed."""
 
     def ask(objective: Objective, method: str, link: Link) -> Array:
-        found = finite_answer(objective, method, link)
+        first_answer = finite_answer(objective, method, link)
         if not built_in_name(objective):
-            require_repeatable(objective, method, found, finite_answer(objective, method, link))
-        return found
+            require_repeatable(
+                objective, method, first_answer, finite_answer(objective, method, link)
+            )
+        return first_answer
 
     objective = problem.objective
     values, margins = by_slot(problem, "value", link, ask), margins_of(problem, link, ask)

@@ -162,7 +162,8 @@ def _facts_hold(objective: Objective, method: str, link: Link) -> bool:
         slots = np.arange(link.slots[0])
         pairs.append((link.slot(0), selected(link, slots, 1.0 * (slots == 0))))
     return all(
-        same_entries(*(_answer_or_none(objective, method, each) for each in pair)) for pair in pairs
+        same_entries(*(_answer_or_none(objective, method, variant) for variant in pair))
+        for pair in pairs
     )
 
 

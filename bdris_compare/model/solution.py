@@ -46,7 +46,7 @@ class Solution:
 
     def __post_init__(self) -> None:
         """A solver for any system gives the paper's design as `surface` and `precoder` too."""
-        given = self.variables if isinstance(self.variables, Mapping) else {}
-        pair = given.get("surface")
+        variables = self.variables if isinstance(self.variables, Mapping) else {}
+        pair = variables.get("surface")
         if self.precoder is None and isinstance(pair, list | tuple) and len(pair) == 2:
-            vars(self).update(precoder=given.get("precoder"), phi_r=pair[0], phi_t=pair[1])
+            vars(self).update(precoder=variables.get("precoder"), phi_r=pair[0], phi_t=pair[1])

@@ -138,8 +138,8 @@ def as_given(solver: Solver, problem: Problem) -> Problem:
 
 def solution_of(solver: Solver, problem: Problem, rng: np.random.Generator) -> Solution:
     """In real units, for a posed problem that it accepts."""
-    solution = solver.solve(given := as_given(solver, problem), rng)
-    return solution if given is problem else in_real_units(problem, solution)
+    solution = solver.solve(scaled := as_given(solver, problem), rng)
+    return solution if scaled is problem else in_real_units(problem, solution)
 
 
 def _means_built_in_objectives(solver: Solver) -> bool:

@@ -42,8 +42,8 @@ def _realised(problem: Problem, solution: Solution, phi_r: Array, phi_t: Array) 
         problem.is_discrete or (problem.case.reciprocal and problem.case.mode == Mode.REFLECTIVE)
     ):
         return Realised(phi_r, phi_t)
-    circuit, given = problem.circuit, phi_t if behind else phi_r
-    phi = blocks_of_size(given, problem.group_size)
+    circuit, designed = problem.circuit, phi_t if behind else phi_r
+    phi = blocks_of_size(designed, problem.group_size)
     known = None if solution.susceptance is None else component_values(problem, solution)
     if problem.case.is_graph or problem.is_discrete:
         values, distance = nearest_values(circuit, phi, known)

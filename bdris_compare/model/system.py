@@ -79,8 +79,8 @@ class System(ABC):
         sets = sets_of(problem)
         values, measures = checked_values(sets, solution), dict[str, float]()
 
-        def measure(own: Set, value: Member) -> None:
-            for part, size in own.violation(value).items():
+        def measure(variable_set: Set, value: Member) -> None:
+            for part, size in variable_set.violation(value).items():
                 measures[part] = max(size, measures.get(part, 0.0))
 
         mapped(measure, sets, values)
@@ -103,11 +103,12 @@ def system_of(choice: object) -> System:
 
 def cases_of(system: System) -> tuple[list[Mode], list[Architecture]]:
     """Its modes and architectures."""
-    given = (
-        [each] if isinstance(each, str) else each for each in (system.modes, system.architectures)
+    declared = (
+        [names] if isinstance(names, str) else names
+        for names in (system.modes, system.architectures)
     )
     try:
-        return list(map(Mode, next(given))), list(map(Architecture, next(given)))
+        return list(map(Mode, next(declared))), list(map(Architecture, next(declared)))
     except (InputError, TypeError) as error:
         raise InputError(f"system {str(system)!r}: {error}") from None
 
@@ -144,46 +145,46 @@ def called(system: System, method: str, /, *arguments: Any, **variables: Any) ->
 def sets_of(problem: "Problem") -> dict[str, Sets]:
     """The sets of its variables. An objective without a budget lifts the limits that follow it."""
     sets = called(system := problem.system, "variables", problem)
-    found = [own for _, own in leaves(sets)] if isinstance(sets, Mapping) else []
-    if not found or not all(isinstance(own, Set) for own in found):
+    variable_sets = [member for _, member in leaves(sets)] if isinstance(sets, Mapping) else []
+    if not variable_sets or not all(isinstance(member, Set) for member in variable_sets):
         raise fault(system, "variables", "must return a dict of sets, or of lists of sets")
     if not all(isinstance(name, str) and name.isidentifier() for name in sets):
         raise fault(system, "variables", "must name each variable as an argument of link")
     if not system.is_the_papers:
         try:
-            require_moderate_size(found)
+            require_moderate_size(variable_sets)
         except InputError as error:
             raise fault(system, "variables", f"are too large: {error}") from None
     if problem.objective.keeps_to_budget:
         return dict(sets)
 
-    def lifted(own: Any, doubled: Any) -> Any:
-        own = copy.copy(own)
-        own.is_limited = not own.is_power or own.watts == doubled.watts
-        return own
+    def lifted(variable_set: Any, doubled: Any) -> Any:
+        variable_set = copy.copy(variable_set)
+        variable_set.is_limited = not variable_set.is_power or variable_set.watts == doubled.watts
+        return variable_set
 
     return mapped(lifted, sets, called(system, "variables", problem._with(power=2 * problem.power)))
 
 
 def checked_values(sets: Mapping[str, Sets], solution: Solution) -> Values:
-    def checked(own: Sets, value: Any, name: str) -> Any:
-        if isinstance(own, Set):
-            return own.checked(value, f"variable {name}")
-        if length_of(value) != len(own):
-            raise InputError(f"variable {name} must be a list of {len(own)} values")
-        return [checked(each, value[i], f"{name}[{i}]") for i, each in enumerate(own)]
+    def checked(variable_sets: Sets, value: Any, name: str) -> Any:
+        if isinstance(variable_sets, Set):
+            return variable_sets.checked(value, f"variable {name}")
+        if length_of(value) != len(variable_sets):
+            raise InputError(f"variable {name} must be a list of {len(variable_sets)} values")
+        return [checked(inner, value[i], f"{name}[{i}]") for i, inner in enumerate(variable_sets)]
 
     if not isinstance(solution, Solution):
         raise InputError(f"solve returned {type(solution).__name__}, not a Solution")
-    given = solution.variables if isinstance(solution.variables, Mapping) else {}
-    if missing := [name for name in sets if given.get(name) is None]:
+    values = solution.variables if isinstance(solution.variables, Mapping) else {}
+    if missing := [name for name in sets if values.get(name) is None]:
         raise InputError(
             f"the solution lacks the variable {listing(missing, 'and')}; return "
             f"Solution(variables=...) with {listing(sets, 'and')}"
         )
-    if unknown := [name for name in given if name not in sets]:
+    if unknown := [name for name in values if name not in sets]:
         raise InputError(f"the system has no variable {unknown[0]}, only {listing(sets, 'and')}")
-    return {name: checked(sets[name], given[name], name) for name in sets}
+    return {name: checked(sets[name], values[name], name) for name in sets}
 
 
 def link_of(problem: "Problem", values: Values) -> Link:
@@ -205,8 +206,8 @@ def system_margins(problem: "Problem", values: Values) -> Array:
     """As one vector."""
     if not has_margins(problem.system):
         return np.zeros(0)
-    found = called(problem.system, "margins", problem, **values)
-    parts = [np.ravel(part) for _, part in leaves(found)]
+    margins = called(problem.system, "margins", problem, **values)
+    parts = [np.ravel(part) for _, part in leaves(margins)]
     if any(part.dtype.kind not in "fiu" for part in parts):
         raise fault(problem.system, "margins", "must return real numbers")
     return np.concatenate([np.zeros(0), *parts])
@@ -216,4 +217,6 @@ def trial_designs(problem: "Problem") -> Iterator[Values]:
     """Random ones, of full and of low power. They depend on the sets alone."""
     sets, rng = sets_of(problem), np.random.default_rng(0)
     for z in (0.0, 0.0, 1.0, 2.0):
-        yield mapped(lambda own, z=z: own.value_of(polar(complex_normal(rng, *own.frame)), z), sets)
+        yield mapped(
+            lambda member, z=z: member.value_of(polar(complex_normal(rng, *member.frame)), z), sets
+        )

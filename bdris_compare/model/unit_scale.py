@@ -29,9 +29,11 @@ def at_unit_scale(problem: Problem) -> Problem:
     }
     if problem.objective == "received-power":
         changes["weights"] = problem.weights * problem.noise / problem.noise.mean()
-    if isinstance(own := problem.objective, EnergyEfficiency):
-        powers = {key: getattr(own, key) / problem.power for key in ("static_w", "component_w")}
-        changes["objective"] = replace(own, **powers)
+    if isinstance(objective := problem.objective, EnergyEfficiency):
+        powers = {
+            key: getattr(objective, key) / problem.power for key in ("static_w", "component_w")
+        }
+        changes["objective"] = replace(objective, **powers)
     return problem._changed(
         bs_to_surface=g * balance, surface_to_users=h / balance, power=1, noise=1, **changes
     )

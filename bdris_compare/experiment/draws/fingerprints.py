@@ -93,13 +93,13 @@ class Fingerprints:
 
     def of(self, trials: int, names: Iterable[str] | None = None) -> dict[str, str]:
         """For each channel model, a digest of its first draws."""
-        found = {}
+        by_model = {}
         for name in self.models if names is None else names:
             digests = self.digests[name]
             for trial in range(len(digests) // 8, trials):
                 digests += _digest(*self.setup.channels(self.models[name], trial).arrays)[:8]
-            found[name] = hashlib.sha256(digests[: 8 * trials]).hexdigest()[:32]
-        return found
+            by_model[name] = hashlib.sha256(digests[: 8 * trials]).hexdigest()[:32]
+        return by_model
 
     def require_same(self, record: Record, way_out: str) -> None:
         """Refuse a recorded run whose seed gave other channels than it gives here."""

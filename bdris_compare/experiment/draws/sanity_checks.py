@@ -39,7 +39,7 @@ PLAUSIBLE_SNR_DB = -40, 60
 def examine(setup: Setup) -> None:
     """Refuse what cannot be scored, and add warnings to the set-up's notes."""
     warnings: dict[str, str] = {}
-    for kind, text in (found for point in setup.points for found in _about_draws(setup, point)):
+    for kind, text in (warning for point in setup.points for warning in _about_draws(setup, point)):
         warnings.setdefault(kind, f"warning: {text}")
     setup.notes.extend(warnings.values())
     for point in (point for point in setup.points if point.has_system):
@@ -173,12 +173,12 @@ def require_valid_objective(problem: Problem) -> None:
             links = _links_for(problem, method)
             firsts = [defined_answer(objective, method, link) for link in links]
             seconds = [defined_answer(objective, method, link) for link in links]
-            if not (defined := [found for found in firsts + seconds if found is not None]):
+            if not (defined := [result for result in firsts + seconds if result is not None]):
                 finite_answer(objective, method, links[0])  # This raises the cause.
             for first, second in zip(firsts, seconds, strict=True):
                 require_repeatable(objective, method, first, second)
-            for found in defined:
-                require_shape(objective, method, defined[0].shape, found.shape)
+            for result in defined:
+                require_shape(objective, method, defined[0].shape, result.shape)
 
 
 DRAWS_FIRST = {
@@ -215,8 +215,8 @@ def doubts(setup: Setup, point: Scenario, file: SolutionFile) -> Iterator[str]:
 
 def _readings(file: SolutionFile, problem: Problem, trial: int) -> Iterator[tuple[str, Solution]]:
     for words, parts in DRAWS_FIRST.items():
-        own = (n for n in file.arrays if n.startswith(parts) and n.endswith(problem.case.suffix))
-        arrays = file.arrays | {name: _draws_first(file.arrays[name]) for name in own}
+        names = (n for n in file.arrays if n.startswith(parts) and n.endswith(problem.case.suffix))
+        arrays = file.arrays | {name: _draws_first(file.arrays[name]) for name in names}
         yield words, replace(file, arrays=arrays).design(problem, trial)[0]
     with suppress(InputError):
         yield from other_readings(problem, file.design(problem, trial)[0])

@@ -77,8 +77,8 @@ def overlap(setup: Setup, point: Scenario, seen: Iterable[bytes]) -> str | None:
 def _leak(setup: Setup, point: Scenario, training: list[Channels]) -> str | None:
     plain, trials = point.replace(fading="rayleigh"), range(setup.trials)
     scored = [setup.channels(point, trial) for trial in trials]
-    found = leak(training, scored, [plain.draw(trial, setup.study.seed) for trial in trials])
-    return found and f"{found}, counting from 0; make the training draws with another seed"
+    reason = leak(training, scored, [plain.draw(trial, setup.study.seed) for trial in trials])
+    return reason and f"{reason}, counting from 0; make the training draws with another seed"
 
 
 def _require_same_sizes(setup: Setup, point: Scenario, file: ChannelFile) -> None:

@@ -76,13 +76,13 @@ def _variants(setup: Setup, chosen: SolverChoice, judges: list[Code]) -> Iterato
     if solvers.is_replaced(name):
         setup.add_caveat(in_place_of_built_in("solver", name))
     keys = swept_options(setup.solver_sweep, name) | swept_options(setup.solver_sweep, chosen.label)
-    own = code_of(Entry(solvers, name), setup.study)
+    solver_code = code_of(Entry(solvers, name), setup.study)
     for count, values in enumerate(itertools.product(*(setup.solver_sweep[key] for key in keys))):
         require_within("sweep points", count + 1)
         changes = dict(zip(keys.values(), values, strict=True))
         options = checked_options(name, cls, chosen.options | changes)
         choice = SolverChoice(name=name, options=options, label=labelled(chosen.label, changes))
-        code = own.with_data(options).serving(judges)
+        code = solver_code.with_data(options).serving(judges)
         everywhere, swept = list(range(len(setup.points))), dict(zip(keys, values, strict=True))
         plain = chosen if keys else choice
         yield Competitor(choice, code, code.with_data_digest(), everywhere, plain, swept)

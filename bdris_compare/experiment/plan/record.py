@@ -87,10 +87,10 @@ def record_of(plan: Plan, environment: Record) -> Record:
 
 def _methods(plan: Plan) -> Record:
     """What a paper must say of each solver, and of the objective and the channel models."""
-    told: Record = {"solvers": {}}
+    methods: Record = {"solvers": {}}
     for competitor in plan.solvers:
         cls, choice = solver_class(competitor.choice.name), competitor.chosen
-        told["solvers"][choice.label] = about = _about(cls, plan)
+        methods["solvers"][choice.label] = about = _about(cls, plan)
         about["options"] = {
             k: v for k, v in about["options"].items() if v is not None
         } | choice.options
@@ -100,8 +100,8 @@ def _methods(plan: Plan) -> Record:
         names = dict.fromkeys(
             catalogue.parse(getattr(point, key))[0] for point in plan.setup.points
         )
-        told[key] = {name: _about(catalogue.classes[name], plan) for name in names}
-    return told
+        methods[key] = {name: _about(catalogue.classes[name], plan) for name in names}
+    return methods
 
 
 def _about(cls: type, plan: Plan) -> Record:
@@ -130,20 +130,20 @@ def _plain(value: Any) -> Any:
 
 def _has_direct_link(setup: Setup) -> bool | None:
     """A user's model has one if it returns one. None if that differs between the points."""
-    found = {setup.channels(point, 0).direct is not None for point in setup.points}
-    return found.pop() if len(found) == 1 else None
+    answers = {setup.channels(point, 0).direct is not None for point in setup.points}
+    return answers.pop() if len(answers) == 1 else None
 
 
 def _objective(plan: Plan) -> Particulars:
     """All that a report needs to know of it, since a report runs no plugin."""
     setup = plan.setup
-    told = particulars(objective_of(setup.points[0].objective))
-    told["constrained"] |= any(point.min_sinr_db for point in setup.points)
+    facts = particulars(objective_of(setup.points[0].objective))
+    facts["constrained"] |= any(point.min_sinr_db for point in setup.points)
     if setup.points[0].has_system:
-        told["bounded"] = False
-        told["constrained"] |= has_margins(systems.made(setup.points[0].system))
-    told["counts_components"] = any(map(counts_components, _one_problem_for_each_objective(setup)))
-    return told | ({"code": plan.objective.with_data_digest()} if plan.objective else {})
+        facts["bounded"] = False
+        facts["constrained"] |= has_margins(systems.made(setup.points[0].system))
+    facts["counts_components"] = any(map(counts_components, _one_problem_for_each_objective(setup)))
+    return facts | ({"code": plan.objective.with_data_digest()} if plan.objective else {})
 
 
 def _one_problem_for_each_objective(setup: Setup) -> Iterator[Problem]:

@@ -142,9 +142,11 @@ class Plan:
                 solver = competitor.choice.name, competitor.choice.options, competitor.digest
                 training = None
                 if self.training and competitor.is_trained:
-                    own = self.training.file and self.training.file.digest
+                    file_digest = self.training.file and self.training.file.digest
                     seed, _, *posed = problem
-                    training = _key("training", seed, posed, self.training.count, own, solver)
+                    training = _key(
+                        "training", seed, posed, self.training.count, file_digest, solver
+                    )
                 key = _key(problem, study.tolerance, study.rules, training or solver)
                 if any(limits) and isinstance(competitor.source, Code):
                     key += f" {limits}"  # The store shares rows that are within both.

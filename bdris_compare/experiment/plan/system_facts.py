@@ -49,8 +49,10 @@ def system_facts(setup: Setup) -> SystemFacts:
     point = next(point for point in reversed(setup.points) if setup.cases(point))
     problem = setup.problem(point, setup.cases(point)[0], 0)
     link, objective = next(trial_links(problem)), problem.objective
-    members = {name: [one for _, one in leaves(sets)] for name, sets in sets_of(problem).items()}
-    given = set(setup.file[0].links or ()) if setup.file else set()
+    members = {
+        name: [member for _, member in leaves(sets)] for name, sets in sets_of(problem).items()
+    }
+    from_file = set(setup.file[0].links or ()) if setup.file else set()
     methods = ["value"] + ["margins"] * (type(objective).margins is not Objective.margins)
     has_reading = has_a_choice(link) and not built_in_name(objective)
     readings = {method: reading_of(problem, method).name for method in methods if has_reading}
@@ -59,12 +61,12 @@ def system_facts(setup: Setup) -> SystemFacts:
     return SystemFacts(
         slots="" if not link.slots else "equal" if link.shares is None else "shares",
         readings=readings,
-        drawn_links=[] if point in setup.drawn else sorted(problem.links.keys() - given),
-        given_links=sorted(given),
+        drawn_links=[] if point in setup.drawn else sorted(problem.links.keys() - from_file),
+        given_links=sorted(from_file),
         exact_links=sorted(name for name, a in problem.links.items() if not np.iscomplexobj(a)),
         direct_path=_has_direct_path(setup, point),
-        powers=[name for name, sets in members.items() if any(one.is_power for one in sets)],
-        has_other_sets=not all(one.is_power for sets in members.values() for one in sets),
+        powers=[name for name, sets in members.items() if any(member.is_power for member in sets)],
+        has_other_sets=not all(member.is_power for sets in members.values() for member in sets),
         scaled=[
             name
             for name, sets in members.items()

@@ -61,17 +61,17 @@ def merged_sweep(settings: Settings, flags: Overrides, spell: Spelling) -> Setti
 
 def _names_and_labels(solvers: str | Sequence[str | Settings | SolverChoice]) -> set[str]:
     """In lower case. A choice that cannot be read is refused later."""
-    found = set()
+    words = set()
     for choice in solver_list(solvers):
         if isinstance(choice, Mapping) and isinstance(
             options := choice.get("options", {}), Mapping
         ):
             name = str(choice.get("name"))
-            found |= {
+            words |= {
                 name,
                 str(choice.get("label") or labelled(name, dict(sorted(options.items())))),
             }
-    return {word.lower() for word in found}
+    return {word.lower() for word in words}
 
 
 def overridden(settings: Settings, overrides: Overrides) -> Settings:

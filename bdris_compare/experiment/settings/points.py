@@ -193,11 +193,13 @@ def with_system(
         raise InputError(f"{causes[0]} is not supported for {name}, only for the paper's system")
     kept = {}
     cases: tuple[Sequence[str], Sequence[str]] = cases_of(systems.made(points[0].system))
-    for key, own in zip(("modes", "architectures"), cases, strict=True):
+    for key, supported in zip(("modes", "architectures"), cases, strict=True):
         asked: tuple[str, ...] = getattr(study, key)
-        kept[key] = tuple(each for each in asked if each in own)
+        kept[key] = tuple(choice for choice in asked if choice in supported)
         if not kept[key] or (key in chosen and kept[key] != asked and len(asked) < 3):
-            raise InputError(f"{name} has no {key} but {listing(own, 'and')}; change {spell(key)}")
+            raise InputError(
+                f"{name} has no {key} but {listing(supported, 'and')}; change {spell(key)}"
+            )
     return study.model_copy(update=kept)
 
 

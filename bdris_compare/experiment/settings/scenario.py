@@ -248,12 +248,12 @@ class Scenario(BaseModel):
         if not self.is_correlated or not (has_impedances or self.spacing):
             return
         if (
-            own := channel_models.parse(self.fading)[1].get("spacing", self.spacing)
+            spacing := channel_models.parse(self.fading)[1].get("spacing", self.spacing)
         ) != self.spacing:
             cause = "the coupling's impedances" if has_impedances else f"spacing {self.spacing:g}"
             raise InputError(
-                f"fading.spacing {own} conflicts with {cause}, from which the correlation follows; "
-                "leave out fading.spacing, and sweep spacing if you want several"
+                f"fading.spacing {spacing} conflicts with {cause}, from which the correlation "
+                "follows; leave out fading.spacing, and sweep spacing if you want several"
             )
 
     def amplitude(self, distance_m: Any, exponent: float | None = None) -> Any:
@@ -274,14 +274,14 @@ class Scenario(BaseModel):
         """
         self.require_one_geometry(coupling is not None)
         rng = trial if isinstance(trial, np.random.Generator) else draw_rng(trial, seed)
-        model, given = (
+        model, base = (
             self.channel_model,
             self.model_copy(update={"fading": "rayleigh", "system": "surface"}),
         )
-        given._coupling = None if coupling is None else np.asarray(coupling)
-        own = self.has_own_model
+        base._coupling = None if coupling is None else np.asarray(coupling)
+        is_users_model = self.has_own_model
         return self.with_links(
-            checked_draw(self, model, given, rng) if own else model.draw(given, rng), rng
+            checked_draw(self, model, base, rng) if is_users_model else model.draw(base, rng), rng
         )
 
     def with_links(self, channels: Channels, rng: np.random.Generator) -> Channels:
@@ -289,8 +289,8 @@ class Scenario(BaseModel):
         system = systems.made(self.system)
         if type(system).draw is System.draw:
             return channels
-        with globals_seeded_by(own := rng.spawn(1)[0]):
-            drawn = called(system, "draw", self.model_copy(update={"system": "surface"}), own)
+        with globals_seeded_by(link_rng := rng.spawn(1)[0]):
+            drawn = called(system, "draw", self.model_copy(update={"system": "surface"}), link_rng)
         links = checked_links(
             drawn, f"system {str(system)!r}{place(system.draw)}: what draw returns"
         )
@@ -344,10 +344,10 @@ class Scenario(BaseModel):
 
         `coupling` is an impedance matrix in ohms, in place of the dipoles of `spacing`.
         """
-        given = coupling
+        given_coupling = coupling
         if coupling is None and self.spacing:
             coupling = dipole_impedance(self.cells, self.spacing)
-        channels = channels or self.draw(coupling=given)
+        channels = channels or self.draw(coupling=given_coupling)
         if self.structural_scattering and self.has_system:
             raise InputError(f"structural scattering is not supported for system {self.system!r}")
         if self.structural_scattering and Mode(mode) != Mode.TRANSMISSIVE:

@@ -164,8 +164,8 @@ def resolve(source: StudyFile, overrides: Overrides, as_flags: bool = False) -> 
             return key
         return "--plugin" if key == "plugins" else f"--{key.replace('_', '-')}"
 
-    for given in (overrides, {} if source.record else source.settings):
-        if "groups" in given and "group_size" in given:
+    for written in (overrides, {} if source.record else source.settings):
+        if "groups" in written and "group_size" in written:
             raise InputError("groups and group_size say the same thing; keep one of them")
     study_sweep = source.settings.get("sweep", {})
     settings = overridden(source.settings, overrides)
@@ -256,8 +256,8 @@ def code_of(entry: Entry, study: Study) -> Code:
 
 
 def _load_plugins(source: StudyFile, overrides: Overrides) -> tuple[Entry, ...]:
-    own = as_paths(source.settings.get("plugins", []))
-    for plugin in [*source.recorded_plugins, *map(Plugin.read, own)]:
+    study_paths = as_paths(source.settings.get("plugins", []))
+    for plugin in [*source.recorded_plugins, *map(Plugin.read, study_paths)]:
         plugin.load()
     paths = as_paths(overrides.get("plugins") or [])
     return tuple(dict.fromkeys(entry for path in paths for entry in Plugin.read(path).load()))
@@ -314,11 +314,11 @@ def _with_file(settings: Settings, file: ChannelFile, spell: Spelling) -> Settin
         carried["coupling"] = as_paths(settings["channels"])[0] if "channels" in settings else None
     (cells, antennas), direct = draw.bs_to_surface.shape, draw.direct is not None
     actual = {"cells": cells, "antennas": antennas, "direct_link": direct}
-    given = validated(Scenario, settings, spell)
+    scenario = validated(Scenario, settings, spell)
     for key in (*SIZE_KEYS, *FADING_KEYS, *swept_options(settings["sweep"], "fading")):
         if key in settings.get("sweep", ()) or (key in settings and key in FADING_KEYS):
             raise InputError(f"{spell(key)} cannot be set: the channels come from a file")
-        if key in settings and key in actual and getattr(given, key) != actual[key]:
+        if key in settings and key in actual and getattr(scenario, key) != actual[key]:
             raise InputError(f"{spell(key)} is {settings[key]}, but the file has {actual[key]}")
     return {**carried, **settings, **actual}
 

@@ -266,8 +266,8 @@ def keys_with(role: str) -> list[str]:
     return [key for key, about in SETTINGS.items() if about.role == role]
 
 
-def require_known_keys(given: Iterable[str], known: Collection[str], where: str) -> None:
-    for key in given:
+def require_known_keys(keys: Iterable[str], known: Collection[str], where: str) -> None:
+    for key in keys:
         if key not in known:
             raise InputError(
                 f"unknown key {key!r} in {where}; the nearest valid one is {nearest(key, known)!r}"

@@ -135,20 +135,20 @@ def _from_record(path: Path, record: Record) -> StudyFile:
         part = error.errors()[0]["loc"][0]
         raise InputError(f"it is not a whole run.json: {part} is missing or damaged") from None
 
-    def found(name: Json) -> Json:
+    def located(name: Json) -> Json:
         """On another machine, a file is looked for near the record. Its checksum still counts."""
         if isinstance(name, list):
-            return [found(each) for each in name]
+            return [located(item) for item in name]
         if not isinstance(name, str) or os.path.exists(name):
             return name
         near = (folder / base_name(name) for folder in (*path.resolve().parents[:3], Path.cwd()))
         return next((str(file) for file in near if file.is_file()), name)
 
-    record["checksums"] = {found(name): value for name, value in record["checksums"].items()}
+    record["checksums"] = {located(name): value for name, value in record["checksums"].items()}
     for key in set(keys_with("data")) & set(record["study"]):
-        record["study"][key] = found(record["study"][key])
+        record["study"][key] = located(record["study"][key])
     for kept in record.get("kept_draws", {}).values():
-        kept["file"] = found(kept["file"])
+        kept["file"] = located(kept["file"])
     return StudyFile(base_name(record["name"]), record["study"], record=record)
 
 

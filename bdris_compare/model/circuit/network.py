@@ -32,9 +32,10 @@ def coupled(phi: Array, impedance: Array) -> Array:
 def nearest_values(circuit: Circuit, phi: Array, known: Array | None = None) -> tuple[Array, float]:
     """The allowed values nearest to Φ's own, or to `known` ones, and how far their Φ is from it."""
     allowed = [
-        circuit.rounded(each) for each in (recovered(circuit, phi) if known is None else [known])
+        circuit.rounded(values)
+        for values in (recovered(circuit, phi) if known is None else [known])
     ]
-    distances = [float(np.linalg.norm(scattering_of(circuit, each) - phi)) for each in allowed]
+    distances = [float(np.linalg.norm(scattering_of(circuit, values) - phi)) for values in allowed]
     return allowed[np.argmin(distances)], min(distances)
 
 
@@ -50,13 +51,13 @@ def recovered(circuit: Circuit, phi: Array) -> list[Array]:
         return circuit.values(blocks / Z0)
 
     sparse = circuit.width < circuit.group_size - 1
-    found = [assembled(values)]
+    candidates = [assembled(values)]
     if sparse and shorts.any():
         # Or else the components that lie wholly in the shorted directions are the shorts.
         rows, (i, j) = (vectors * shorts[:, None]).reshape(circuit.cells, -1), circuit.edges.T
         within = np.sum(np.concatenate([rows, (rows[i] - rows[j]) / np.sqrt(2)]) ** 2, axis=1)
-        found.append(np.where(within > 1 - 1e-9, LARGEST / Z0, assembled(values * ~shorts)))
-    return found
+        candidates.append(np.where(within > 1 - 1e-9, LARGEST / Z0, assembled(values * ~shorts)))
+    return candidates
 
 
 def _spectrum(phi: Array) -> tuple[Array, Array]:

@@ -93,12 +93,14 @@ class Circuit:
     def nearest_levels(self, values: Array) -> Array:
         """The index of each value's nearest level, by the phase that it alone would reflect."""
         assert self.levels is not None
-        found = []
-        for own, levels in zip(np.split(values, [self.cells]), self.levels, strict=True):
-            found.append(
-                abs(np.sin(np.arctan(Z0 * own)[:, None] - np.arctan(Z0 * levels))).argmin(1)
+        indices = []
+        for susceptances, levels in zip(np.split(values, [self.cells]), self.levels, strict=True):
+            indices.append(
+                abs(np.sin(np.arctan(Z0 * susceptances)[:, None] - np.arctan(Z0 * levels))).argmin(
+                    1
+                )
             )
-        return np.concatenate(found)
+        return np.concatenate(indices)
 
     def at_levels(self, indices: Array) -> Array:
         assert self.levels is not None
