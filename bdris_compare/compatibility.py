@@ -55,7 +55,7 @@ class NamedText(str):
 
 
 def signature_of(cls: type) -> inspect.Signature:
-    """Of a class's options. The `__new__` of a NamedText takes anything."""
+    """Return the signature of a class's options. The `__new__` of a NamedText takes anything."""
     return inspect.signature(functools.partial(cls.__init__, "") if issubclass(cls, str) else cls)
 
 
@@ -67,7 +67,10 @@ class _NameAndMethod(str):
 
 
 def like_an_enum_member(cls: Any) -> Any:
-    """Three objectives were members of an enum: with a `name`, a `column`, and text as `value`."""
+    """Make an objective act as an enum member.
+
+    Three objectives were members of an enum: with a `name`, a `column`, and text as `value`.
+    """
     method = cls.value
 
     def value(objective: str) -> _NameAndMethod:

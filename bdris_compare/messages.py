@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 
 
 def terminal(text: str) -> str:
-    """Control characters, which could move the cursor or break a line, as visible escapes."""
+    """Show control characters as escapes, since they could move the cursor or break a line."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

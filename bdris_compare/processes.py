@@ -52,7 +52,10 @@ def default_allocator() -> Iterator[None]:
 
 
 def tied_to_parent() -> Callable[[], object] | None:
-    """On Linux, the call after which a process is killed with its parent, even inside C code."""
+    """Return the call after which a process is killed with its parent, even inside C code.
+
+    Only Linux has one.
+    """
     if sys.platform != "linux":
         return None
     return functools.partial(ctypes.CDLL(None).prctl, 1, int(signal.SIGKILL))  # PR_SET_PDEATHSIG
@@ -67,7 +70,10 @@ def descendants(process: "psutil.Process | None") -> list["psutil.Process"]:
 
 
 def private_bytes(processes: list["psutil.Process"]) -> int:
-    """The memory that they share with nobody; a fork shares most of its parent's."""
+    """Return the memory that the processes share with nobody.
+
+    A fork shares most of its parent's.
+    """
     import psutil
 
     total = 0
@@ -81,7 +87,7 @@ def private_bytes(processes: list["psutil.Process"]) -> int:
 
 
 def marked(variable: str, value: str) -> list["psutil.Process"]:
-    """The processes that have this in their environment, even orphans, and their descendants."""
+    """Return the processes with this in their environment, even orphans, and their descendants."""
     import psutil
 
     matching = []
@@ -106,7 +112,7 @@ def end_family(worker: "psutil.Process | None", family: str, known: list["psutil
 
 
 def watchdog(variable: str, value: str) -> "subprocess.Popen[bytes]":
-    """A process that kills the `marked` ones once its input closes, however this process ends."""
+    """Start a process that kills the `marked` ones when its input closes, however this one ends."""
     return subprocess.Popen(
         [sys.executable, "-P", __file__, variable, value],
         stdin=subprocess.PIPE,
@@ -117,7 +123,10 @@ def watchdog(variable: str, value: str) -> "subprocess.Popen[bytes]":
 
 
 def import_without(module: str, *unwanted: str) -> ModuleType:
-    """Import a library as if those optional ones were missing. Never in a user's own program."""
+    """Import a library as if those optional ones were missing.
+
+    Never do this in a user's own program.
+    """
     hidden = [name for name in unwanted if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
@@ -128,7 +137,7 @@ def import_without(module: str, *unwanted: str) -> ModuleType:
 
 
 def import_seaborn_quickly() -> None:
-    """These parts of SciPy take a second, and no figure needs them."""
+    """Import seaborn without two parts of SciPy that take a second, and that no figure needs."""
     import_without("seaborn", "scipy.stats", "scipy.cluster")
 
 

@@ -16,12 +16,12 @@ def adjoint(stack: Array) -> Array:
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
-    """Independent CN(0, 1) entries."""
+    """Return an array of independent CN(0, 1) entries."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
 
 
 def frozen(values: ArrayLike, dtype: type | None, name: str) -> Array:
-    """A finite copy that nobody can write to, not even through `setflags`."""
+    """Return a finite copy that nobody can write to, not even through `setflags`."""
     array: Array = np.asarray(values, dtype=dtype)
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity")
@@ -33,7 +33,7 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 
 def merge_blocks(blocks: Array, size: int) -> Array:
-    """The same block-diagonal matrix as a stack of larger blocks, `size`×`size`."""
+    """Return the same block-diagonal matrix as a stack of larger blocks, `size`×`size`."""
     count, small, _ = blocks.shape
     if size == small:
         return blocks
@@ -44,7 +44,7 @@ def merge_blocks(blocks: Array, size: int) -> Array:
 
 
 def split_blocks(blocks: Array, size: int) -> tuple[Array, float]:
-    """The `size`×`size` blocks on the diagonal, and the Frobenius norm of everything else."""
+    """Return the `size`×`size` blocks on the diagonal, and the Frobenius norm of the rest."""
     count, large, _ = blocks.shape
     if size == large:
         return blocks, 0.0
@@ -56,7 +56,7 @@ def split_blocks(blocks: Array, size: int) -> tuple[Array, float]:
 
 
 def read_only(array: Array) -> Array:
-    """A view that cannot be written to. A traced array or a number stays as it is."""
+    """Return a view that cannot be written to. A traced array or a number stays as it is."""
     if isinstance(array, np.ndarray):
         array = array.view()
         array.flags.writeable = False
@@ -64,12 +64,15 @@ def read_only(array: Array) -> Array:
 
 
 def blocks_of_size(blocks: Array, size: int) -> Array:
-    """Whatever lies outside them is dropped."""
+    """Return the diagonal blocks of this size. Whatever lies outside them is dropped."""
     return split_blocks(merge_blocks(blocks, math.lcm(size, blocks.shape[1])), size)[0]
 
 
 def numbers(values: object, name: str, short: float | None = None) -> Array:
-    """Complex and finite. `short` takes the place of an infinity on the diagonal."""
+    """Return the values as a complex and finite array.
+
+    `short` takes the place of an infinity on the diagonal.
+    """
     try:
         array = np.asarray(values.toarray() if hasattr(values, "toarray") else values, complex)
     except (TypeError, ValueError):
@@ -99,7 +102,10 @@ def as_blocks(phi: object, cells: int, name: str, short: float | None = None) ->
 
 
 def block_defects(sides: list[Array], size: int) -> dict[str, float]:
-    """Of stacks of blocks: the worst group's distance from an isometry, and the norm outside."""
+    """Return the worst group's distance from an isometry, and the norm outside the groups.
+
+    Each side is a stack of blocks.
+    """
     inside, outside = [], []
     for phi in sides:
         leak = 0.0

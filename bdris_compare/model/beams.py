@@ -19,13 +19,16 @@ def unit_power(precoder: Array) -> Array:
 
 
 def mmse_beams(channel: Array) -> Array:
-    """(EᴴE + I)⁻¹Eᴴ, also of a stack."""
+    """Return (EᴴE + I)⁻¹Eᴴ, of one channel or of a stack."""
     left, values, right = np.linalg.svd(channel, full_matrices=False)
     return adjoint(right) * (values / (values**2 + 1))[..., None, :] @ adjoint(left)
 
 
 def linear_precoder(problem: Problem, channel: Array, kind: str) -> Array:
-    """Zero-forcing, its regularised form or maximum ratio, scaled as a whole to the budget."""
+    """Return the precoder of zero-forcing, of its regularised form or of maximum ratio.
+
+    It is scaled as a whole to the budget.
+    """
     channel = (
         channel * np.sqrt(problem.power / problem.noise).repeat(problem.user_antennas)[:, None]
     )
@@ -38,7 +41,7 @@ def linear_precoder(problem: Problem, channel: Array, kind: str) -> Array:
 
 
 def trial_links(problem: Problem) -> Iterator[Link]:
-    """Weak and strong channels, with good and random precoders of full and of low power."""
+    """Yield weak and strong channels, with good and random precoders of full and of low power."""
     if not problem.system.is_the_papers:
         yield from (link_of(problem, design) for design in trial_designs(problem))
         return

@@ -11,7 +11,7 @@ from .problem import Problem
 
 
 def upper_bound(problem: Problem) -> float:
-    """No feasible design beats this value of the problem's objective; NaN if none is known.
+    """Return a value of the objective that no feasible design beats, or NaN if none is known.
 
     For the sum-rate, in bit/s/Hz, it is the capacity with cooperating users.
     """
@@ -22,7 +22,7 @@ def upper_bound(problem: Problem) -> float:
 
 
 def capacity_bound(problem: Problem) -> float:
-    """Water-filling over σ_i(H)·σ_i(G).
+    """Return the bound of water-filling over σ_i(H)·σ_i(G).
 
     A weighted sum is a non-negative mix of the sum-rates of the j heaviest users, each of which is
     bounded alone.
@@ -34,7 +34,7 @@ def capacity_bound(problem: Problem) -> float:
 
 
 def uncoupled(problem: Problem) -> Problem:
-    """An ideal fully-connected problem that can reach every channel that a coupled one can."""
+    """Return an ideal fully-connected problem that reaches every channel of a coupled one."""
     if problem.coupling is None:
         return problem
     s, g, h = whitening(problem.coupling), problem.bs_to_surface, problem.surface_to_users
@@ -48,7 +48,10 @@ def uncoupled(problem: Problem) -> Problem:
 
 
 def _pooled(problem: Problem, users: Array) -> Array:
-    """The two sides have separate ports, so H is block diagonal and their singular values pool."""
+    """Return the singular values of both sides together.
+
+    The sides have separate ports, so H is block diagonal.
+    """
     h = problem.surface_to_users * problem.row_scales
     reflective = np.arange(problem.streams) < problem.reflective_streams
     sides = [
@@ -62,7 +65,7 @@ def _pooled(problem: Problem, users: Array) -> Array:
 
 
 def norm_bound(problem: Problem, spectral: bool) -> float:
-    """The square of the spectral norm of E, or else of Frobenius's, with its rows scaled."""
+    """Return the square of the spectral norm of E, or else of Frobenius's, with its rows scaled."""
     pooled = _pooled(problem, np.ones(problem.streams, bool))
     g = _singular_values(problem.bs_to_surface)
     count = 1 if spectral else min(len(pooled), len(g))
@@ -97,14 +100,17 @@ def _singular_values(matrix: Array) -> Array:
 
 
 def _water_filling(left: Array, right: Array) -> float:
-    """Capacity at unit power of streams with the amplitudes left·right, both in falling order."""
+    """Return the capacity at unit power of streams with the amplitudes left·right.
+
+    Both are in falling order.
+    """
     streams = min(len(left), len(right))
     gains = (left[:streams] * right[:streams]) ** 2
     return float(np.log1p(gains * water_levels(gains)).sum() / np.log(2))
 
 
 def water_levels(gains: Array) -> Array:
-    """The best split of unit power over streams with these gains, in falling order."""
+    """Return the best split of unit power over streams with these gains, in falling order."""
     floors, powers = 1 / gains[gains > 1e-300], np.zeros(len(gains))
     for active in range(len(floors), 0, -1):
         shares = 1 / active + (floors[:active].mean() - floors[:active])

@@ -58,7 +58,7 @@ class Graph(str):
 
     @property
     def width(self) -> int:
-        """Q. A tree is a band of width 1, and a forest is a tree in each group."""
+        """Return the width Q. A tree is a band of width 1, and a forest is a tree in each group."""
         return int(self.partition(":")[2] or 1)
 
 
@@ -118,22 +118,22 @@ class Case:
 
     @property
     def suffix(self) -> str:
-        """The case as the end of a variable's name: reflective_band_3."""
+        """Return the case as the end of a variable's name: reflective_band_3."""
         return f"{self.mode}_{self.architecture}".replace(":", "_")
 
     def group_size(self, cells: int) -> int:
-        """Cells in a group (M̄) on a surface of `cells` cells."""
+        """Return the number of cells in a group (M̄) on a surface of `cells` cells."""
         if self.groups is None:
             return 1 if self.architecture == Architecture.SINGLE else cells
         require_divisor("groups", self.groups, cells)
         return cells // self.groups
 
     def nonzero_entries(self, cells: int) -> int:
-        """Table II: entries of Φr and Φt that the architecture lets be non-zero, 2 M M̄."""
+        """Return how many entries of Φr and Φt may be non-zero: 2 M M̄, as in Table II."""
         return 2 * cells * self.group_size(cells)
 
     def circuit_components(self, cells: int) -> int:
-        """Table II: reconfigurable impedance components, M (2 M̄ + 1)."""
+        """Count the reconfigurable impedance components: M (2 M̄ + 1), as in Table II."""
         if self.is_graph:
             raise InputError(f"Table II has no {self.architecture}; see Problem.circuit.components")
         return cells * (2 * self.group_size(cells) + 1)

@@ -40,11 +40,11 @@ class MayBeInterpreted:
 
     @classmethod
     def start_interpreter(cls) -> Any:
-        """Outside any time limit, also after a crash."""
+        """Start the interpreter outside any time limit, also after a crash."""
 
     @classmethod
     def unlisted_folders(cls) -> str | None:
-        """Those with code that its calls may have used, and that no digest covers."""
+        """Return the folders with code that its calls may have used, and that no digest covers."""
         return None
 
     def watch_interpreter(self) -> None:
@@ -88,11 +88,11 @@ class Catalogue(Generic[Base]):
         return choice.partition("[")[0] in self.built_in and not self.is_built_in(choice)
 
     def has(self, name: str) -> bool:
-        """In any letter case."""
+        """Return whether a class has this name, in any letter case."""
         return _plain(name) in map(_plain, self.classes)
 
     def parse(self, text: str) -> tuple[str, Options]:
-        """The registered name, in whatever letter case it was written, and the options."""
+        """Return the registered name, in whatever letter case it was written, and the options."""
         written, options = parse_choice(text, self.noun)
         alike = [name for name in self.classes if _plain(name) == _plain(written)]
         if not alike:
@@ -103,7 +103,10 @@ class Catalogue(Generic[Base]):
         return written if written in alike else alike[0], options
 
     def text_of(self, choice: object, changes: Options | None = None) -> str:
-        """Checked, and in its one spelling. `choice` is text, or an instance with its options."""
+        """Check a choice, and return it in its one spelling.
+
+        `choice` is text, or an instance with its options.
+        """
         if isinstance(choice, self.base):
             choice = self._described(choice)
         name, options = self.parse(str(choice))
@@ -111,13 +114,13 @@ class Catalogue(Generic[Base]):
         return choice_text(name, checked_options(name, self.classes[name], options, self.noun))
 
     def made(self, text: str) -> Base:
-        """A new instance."""
+        """Return a new instance of the class that the text names, with its options."""
         name, _ = self.parse(text)
         cls: type = self.classes[name]
         return cls(**copy.deepcopy(_typed(self, cls, text)))
 
     def options_of(self, instance: object) -> Options:
-        """All of them, as far as it keeps them under their own names."""
+        """Return all options of an instance, as far as it keeps them under their own names."""
         keys = option_defaults(type(instance))
         return {key: getattr(instance, key) for key in keys if hasattr(instance, key)}
 

@@ -81,12 +81,15 @@ class Channels:
 
     @property
     def arrays(self) -> list[Array | None]:
-        """G, Hr, Ht and Hd, and then the further links."""
+        """Return G, Hr, Ht and Hd, and then the further links."""
         further = [array for _, array in sorted((self.links or {}).items())]
         return [self.bs_to_surface, self.reflective, self.transmissive, self.direct, *further]
 
     def with_structural_scattering(self) -> "Channels":
-        """Reflective users see Φr − I, which is to add −GᴴHr to their direct link."""
+        """Return channels in which reflective users see Φr − I.
+
+        That adds −GᴴHr to their direct link.
+        """
         if self.reflective is None or not self.reflective.size:
             return self
         front = self.reflective.shape[1]
@@ -105,7 +108,9 @@ class Channels:
         weights: ArrayLike = 1.0,
         **more: Unpack[ProblemOptions],
     ) -> Problem:
-        """The problem of the users that `case` serves. `more` are further arguments of Problem.
+        """Return the problem of the users that `case` serves.
+
+        `more` are further arguments of Problem.
 
         Power and noise are in watts. Noise, weights and min_sinr are one value, or K_r + K_t.
         """
@@ -138,7 +143,7 @@ class ChannelModel(MayBeInterpreted, ABC):
 
     @abstractmethod
     def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Channels:
-        """The links of one draw, of the Scenario's sizes and with their path loss.
+        """Return the links of one draw, of the Scenario's sizes and with their path loss.
 
         Take random numbers from `rng`; `numpy.random` and `random` are seeded for each draw too.
         `scenario.draw(rng)` gives Rayleigh links to build on.
@@ -155,7 +160,7 @@ def watts(dbm: ArrayLike) -> Array:
 def checked_draw(
     scenario: "Scenario", model: ChannelModel, base_scenario: "Scenario", rng: np.random.Generator
 ) -> Channels:
-    """The model's draw for `base_scenario`, with complex arrays of the right sizes."""
+    """Return the model's draw for `base_scenario`, with complex arrays of the right sizes."""
     name = f"channel model {scenario.fading!r}"
     where = "" if model.advice_in_its_language else place(model.draw)
     try:
@@ -216,7 +221,10 @@ def checked_links(links: Mapping[str, ArrayLike] | None, where: str) -> dict[str
 
 
 def alike(first: Channels, second: Channels, tolerance: float = 1e-5) -> bool:
-    """To single precision, in which ray tracers add up their paths in any order."""
+    """Return whether two draws are equal to single precision.
+
+    In that precision, ray tracers add up their paths in any order.
+    """
     for a, b in itertools.zip_longest(first.arrays, second.arrays):
         if (a is None) != (b is None):
             return False

@@ -51,7 +51,10 @@ def _of_the_sets(problem: "Problem") -> int:
 
 
 def _of_a_surface(problem: "Problem", surface: Sides) -> int:
-    """Each group joins all its ports, to each other and to ground. A cell has a port a side."""
+    """Count a surface's components.
+
+    Each group joins all its ports, to each other and to ground. A cell has a port a side.
+    """
     is_circuit = problem.case.mode == Mode.REFLECTIVE and problem.case.reciprocal
     sides = 1 if is_circuit and len(surface.used) == 1 else max(2, surface.count)
     ports = sides * surface.size

@@ -19,12 +19,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def nearest(word: object, choices: Iterable[str]) -> str:
-    """The choice that is spelled most like `word`."""
+    """Return the choice that is spelled most like `word`."""
     return difflib.get_close_matches(str(word).lower(), list(choices), n=1, cutoff=0)[0]
 
 
 def one_line(error: BaseException) -> str:
-    """An exception's type and message, on one line of bounded length."""
+    """Return an exception's type and message, on one line of bounded length."""
     message = " ".join(str(error).split())
     if len(message) > 300:
         message = message[:300] + "..."

@@ -25,7 +25,7 @@ def draw_rng(trial: int, seed: int, purpose: int = SCORED) -> np.random.Generato
 
 
 def _origin(rng: np.random.Generator) -> list[int] | None:
-    """The purpose, trial and seed of a generator of `draw_rng` that has not been used yet."""
+    """Return the purpose, trial and seed of a generator of `draw_rng` that is still unused."""
     words = getattr(rng.bit_generator.seed_seq, "entropy", None)
     if isinstance(words, list) and len(words) == 3:
         unused = np.random.PCG64(words).state == rng.bit_generator.state
@@ -34,13 +34,16 @@ def _origin(rng: np.random.Generator) -> list[int] | None:
 
 
 def trial_of(rng: np.random.Generator) -> int:
-    """Training draws are counted on from the last that a study can have."""
+    """Return the number of a generator's trial.
+
+    Training draws are counted on from the last that a study can have.
+    """
     purpose, trial, _ = _origin(rng) or (SCORED, 0, 0)
     return trial + (LIMITS["draws"] if purpose == TRAINING else 0)
 
 
 def link_streams(rng: np.random.Generator) -> list[np.random.Generator]:
-    """One for each link, so that a change of another link's size leaves it as it is."""
+    """Return a generator for each link, so that no link depends on the size of another."""
     origin, words = _origin(rng), rng.integers(2**32, size=4).tolist()
     if origin and origin[0] == SCORED:
         words = origin[1:]
@@ -52,7 +55,9 @@ def links(
     rng: np.random.Generator,
     link: Callable[[np.random.Generator, int, bool], Array],
 ) -> Channels:
-    """`link(rng, antennas, arriving)` is the M×antennas link to the surface, or else its reverse.
+    """Draw all links of a scenario.
+
+    `link(rng, antennas, arriving)` is the M×antennas link to the surface, or else its reverse.
 
     It has unit mean power in each entry. The direct link is obstructed, and has Rayleigh fading.
     """
@@ -78,7 +83,9 @@ def links(
 
 
 def fading_link(rng: np.random.Generator, rows: int, columns: int, rician_factor: float) -> Array:
-    """A link with unit mean power in each entry. A Rician factor (linear) of 0 is Rayleigh fading.
+    """Return a link with unit mean power in each entry.
+
+    A Rician factor (linear) of 0 is Rayleigh fading.
 
     Line of sight is the outer product of two half-wavelength array responses exp(jπ n cos θ),
     with θ uniform in (−π/2, π/2) at each end.
@@ -118,7 +125,7 @@ class Rician(ChannelModel):
 
 
 def grid(cells: int, spacing: float) -> Array:
-    """A row (x, y) for each cell, in wavelengths. It is the grid of the coupled dipoles."""
+    """Return a row (x, y) for each cell, in wavelengths. It is the grid of the coupled dipoles."""
     rows, columns = np.divmod(np.arange(cells), GRID_WIDTH)
     return spacing * np.stack([columns, rows], axis=1)
 
@@ -184,7 +191,10 @@ def _grid_root(cells: int, spacing: float, coupled: bool) -> Array:
 
 
 def _root(correlation: Array) -> Array:
-    """The symmetric one, which no choice of eigenvectors changes, without rounding's own modes."""
+    """Return the symmetric square root, without the modes that come from rounding.
+
+    No choice of eigenvectors changes it.
+    """
     values, vectors = np.linalg.eigh(correlation)
     return vectors * np.sqrt(np.maximum(values - 1e-12 * values[-1], 0)) @ vectors.T
 

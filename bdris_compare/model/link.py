@@ -62,7 +62,7 @@ class Link:
 
     @cached_property
     def powers(self) -> Array:
-        """[k, j] is |e_k w_j|²/σ_k², summed over user k's antennas."""
+        """Return the powers. Entry [k, j] is |e_k w_j|²/σ_k², summed over user k's antennas."""
         powers = _squares(self._received)
         if self.problem.user_antennas > 1:
             powers = self._by_user(powers).sum(axis=-2)
@@ -70,7 +70,7 @@ class Link:
 
     @cached_property
     def sinr(self) -> Array:
-        """Each user's, as a ratio."""
+        """Return each user's SINR, as a ratio."""
         if self.problem.user_antennas > 1:
             raise InputError(f"{NO_SINR}; use link.rates")
         own_streams = _identity(*self.powers.shape[-2:])
@@ -82,37 +82,40 @@ class Link:
 
     @cached_property
     def rates(self) -> Array:
-        """Each user's log2 det(I + S_kᴴ C_k⁻¹ S_k), in bit/s/Hz and unweighted."""
+        """Return each user's log2 det(I + S_kᴴ C_k⁻¹ S_k), in bit/s/Hz and unweighted."""
         nats = np.log1p(self.sinr) if self.problem.user_antennas == 1 else self._log_det()
         return read_only(self._mean(nats) / np.log(2))
 
     @cached_property
     def transmit_power(self) -> float:
-        """‖W‖², in watts."""
+        """Return ‖W‖², in watts."""
         return self._mean(_squares(self.precoder).sum(axis=(-2, -1)))
 
     @cached_property
     def received_power(self) -> Array:
-        """What each user receives of all streams, in watts."""
+        """Return what each user receives of all streams, in watts."""
         return self._mean(self.powers.sum(axis=-1) * self.noise)
 
     @cached_property
     def channel_gain(self) -> float:
-        """‖E‖²."""
+        """Return ‖E‖²."""
         return self._mean(_squares(self.channel).sum(axis=(-2, -1)))
 
     @property
     def phi_r(self) -> Array:
-        """Φr, M×M, of a system whose variable `surface` is a `Sides` or a `Surface`."""
+        """Return Φr, M×M, of a system whose variable `surface` is a `Sides` or a `Surface`."""
         return self._side(0)
 
     @property
     def phi_t(self) -> Array:
-        """Φt, likewise. With a `Surface`, it is known only in reflective mode, where it is 0."""
+        """Return Φt, likewise.
+
+        With a `Surface`, it is known only in reflective mode, where it is 0.
+        """
         return self._side(1)
 
     def slot(self, index: int) -> "Link":
-        """One of its slots alone."""
+        """Return the link of one of its slots alone."""
         noise = self.noise[index] if self.noise.ndim > 1 else self.noise
         link = Link(self.problem._with(noise=noise), self.channel[index], self.precoder[index])
         link.variables = self.variables
@@ -162,7 +165,7 @@ class Link:
 
     @cached_property
     def _received(self) -> Array:
-        """E·W at unit noise."""
+        """Return E·W at unit noise."""
         noise = self.noise
         if self.problem.user_antennas > 1:
             noise = noise.repeat(self.problem.user_antennas, axis=-1)
@@ -179,7 +182,10 @@ def _identity(rows: int, columns: int) -> Array:
 
 
 def _array(values: Any) -> Array:
-    """A list of arrays is stacked. Unlike np.asarray, that works on traced ones too."""
+    """Return an array, and stack a list of them.
+
+    Unlike np.asarray, that works on traced ones too.
+    """
     if isinstance(values, list | tuple):
         return np.stack([_array(value) for value in values])
     return (
@@ -205,7 +211,7 @@ def _real(values: Array, name: str, users: int) -> Array:
 def _slots(
     problem: "Problem", channel: Array, precoder: Array, noise: Array, shares: Array | None
 ) -> tuple[int, ...]:
-    """Their number, or () without any. It refuses shapes that do not fit."""
+    """Return the number of slots, or () without any. Refuse shapes that do not fit."""
     rows, columns = problem.streams, problem.precoder_shape[1]
     if not (2 <= channel.ndim <= 3 and channel.shape[-2] == rows):
         raise InputError(

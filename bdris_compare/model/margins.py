@@ -28,13 +28,19 @@ PROBES, STEP = 4, 1e-4
 
 
 def margins_of(problem: Problem, link: Link, ask: Ask = answer) -> Array:
-    """The objective's and then the system's, as one vector. `ask` calls the objective."""
+    """Return the objective's margins and then the system's, as one vector.
+
+    `ask` calls the objective.
+    """
     objective_margins = np.ravel(by_slot(problem, "margins", link, ask))
     return np.concatenate([objective_margins, system_margins(problem, dict(link.variables))])
 
 
 def floor_ratios(problem: Problem, link: Link) -> Array:
-    """Each SINR over its floor, in every tone. With shares of time, that of the mean rate."""
+    """Return each SINR over its floor, in every tone.
+
+    With shares of time, it is the SINR of the mean rate.
+    """
     sinr = link.sinr if link.shares is None else np.expm1(np.log(2) * link.rates)
     return np.ravel(sinr / problem.min_sinr)
 
@@ -52,14 +58,17 @@ class MarginScales:
             self.least = np.median(abs(np.nan_to_num(usual)), axis=0) * (self.limits == 0)
 
     def given(self, margins: Array, sensitivity: Array) -> Array:
-        """`sensitivity` is the change of each margin for a relative change of the design."""
+        """Return the scales of these margins.
+
+        `sensitivity` is the change of each margin for a relative change of the design.
+        """
         local = np.maximum(abs(margins) + sensitivity, self.least)
         # A guard such as 1/(x + 1e-12) makes a limit look absurdly large.
         scales = np.where(self.limits > 0, np.minimum(self.limits, 10 * local), local)
         return np.where(scales > 0, scales, 1.0)
 
     def at(self, link: Link, margins: Array) -> Array:
-        """For the margins of this link."""
+        """Return the scales of the margins of this link."""
 
         def changed(array: Array) -> Array:
             turns = np.exp(2j * np.pi * rng.random(array.shape))
@@ -70,7 +79,10 @@ class MarginScales:
         return self.given(margins, np.nan_to_num(abs(near - margins)).max(axis=0) / STEP)
 
     def _margins(self, link: Link, change: Callable[[Array], Array]) -> Array:
-        """With `change` done to every array of the design. NaN where there is no value."""
+        """Return the margins after `change` is done to every array of the design.
+
+        They are NaN where there is no value.
+        """
         with suppress(InputError), np.errstate(all="ignore"):
             if self.problem.system.is_the_papers:
                 other = Link(self.problem, change(link.channel), change(link.precoder))

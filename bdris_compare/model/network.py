@@ -13,7 +13,7 @@ from .unitary import nearest_symmetric_unitary, orthonormalised
 
 
 def scattering_matrix(problem: Problem, solution: Solution, tolerance: float = 1e-6) -> Array:
-    """A unitary 2M×2M matrix whose first M columns are [Φr; Φt].
+    """Return a unitary 2M×2M matrix whose first M columns are [Φr; Φt].
 
     It connects only cells of one group, and is symmetric in a reciprocal case.
     """
@@ -40,7 +40,7 @@ def scattering_matrix(problem: Problem, solution: Solution, tolerance: float = 1
 def overall_channel(
     surface_to_user: Array, scattering: Array, bs_to_surface: Array, direct: Array | None = None
 ) -> Array:
-    """Equation (1), H_d + H̄ Φ Ḡ, for a user with N_k antennas.
+    """Return the channel of equation (1), H_d + H̄ Φ Ḡ, for a user with N_k antennas.
 
     As in that equation, H̄ is N_k×2M (a row an antenna), Φ is 2M×2M, Ḡ is 2M×N and H_d is N_k×N.
     """

@@ -42,10 +42,10 @@ class Objective(NamedText, ABC):
 
     @abstractmethod
     def value(self, link: Link) -> ArrayLike:
-        """A number, or an array that is worth its worst entry."""
+        """Return a number, or an array that is worth its worst entry."""
 
     def margins(self, link: Link) -> ArrayLike:
-        """The constraints: numbers in any unit, none of which may be negative."""
+        """Return the constraints: numbers in any unit, none of which may be negative."""
         return ()
 
     # The rest is internal, and named so that no option is likely to take its place.
@@ -62,18 +62,21 @@ class Objective(NamedText, ABC):
     pinned_problem = None
 
     def known_bound(self, problem: "Problem") -> float | None:
-        """A value that no feasible design beats, or None if none is known."""
+        """Return a value that no feasible design beats, or None if none is known."""
         return None
 
     def require_fitting(self, problem: "Problem") -> None:
-        """Raise InputError if it has no meaning there."""
+        """Raise InputError if the objective has no meaning for this problem."""
 
     def row_scales(self, problem: "Problem") -> Array:
-        """A factor for each user's rows of E that leaves the optimisers at unit power and noise."""
+        """Return a factor for each user's rows of E.
+
+        The factors keep the optimal designs the same at unit power and noise.
+        """
         return np.sqrt(problem.power / problem.noise)
 
     def pinned_to(self, problem: "Problem") -> Self:
-        """A copy that still sees this `link.problem` while a solver works on a simpler one."""
+        """Return a copy that sees this `link.problem` while a solver works on a simpler one."""
         twin = copy.copy(self)
         vars(twin)["pinned_problem"] = self.pinned_problem or problem
         return twin
@@ -87,7 +90,7 @@ def objective_of(choice: object) -> Objective:
 
 
 def direction(objective: Objective) -> int:
-    """The sign with which more is better."""
+    """Return the sign with which more is better."""
     return 1 if objective.maximise else -1
 
 
@@ -109,7 +112,7 @@ class Particulars(TypedDict):
 
 
 def particulars(objective: Objective) -> Particulars:
-    """How tables and figures show it."""
+    """Return how tables and figures show an objective."""
     return {
         "name": str(objective),
         "words": objective.name_in_tables or str(objective),
@@ -125,7 +128,7 @@ def particulars(objective: Objective) -> Particulars:
 
 
 def place(method: Callable[..., object], error: BaseException | None = None) -> str:
-    """The last line of the method's file that the error went through, or else its first line."""
+    """Return the error's last line in the method's file, or else the method's first line."""
     if (code := getattr(method, "__code__", None)) is None:
         return ""
     frames = traceback.extract_tb(error.__traceback__) if error else []
@@ -145,13 +148,13 @@ class Undefined(InputError):
 
 
 def is_numerical(error: BaseException) -> bool:
-    """Whether it says that the arithmetic has no value, and not that the code is wrong."""
+    """Return whether an error means that the arithmetic has no value, not that code is wrong."""
     domain = re.search("math domain error|expected a (positive|nonneg)", str(error))
     return isinstance(error, ArithmeticError | np.linalg.LinAlgError) or bool(domain)
 
 
 def answer(objective: Objective, method: str, link: Link) -> Array:
-    """What `value` or `margins` returns, as real numbers. They may be NaN."""
+    """Return what `value` or `margins` returns, as real numbers. They may be NaN."""
     try:
         returned = getattr(objective, method)(link)
         array = np.asarray(returned)
@@ -172,7 +175,7 @@ def answer(objective: Objective, method: str, link: Link) -> Array:
 
 
 def defined_answer(objective: Objective, method: str, link: Link) -> Array | None:
-    """None where it is NaN or infinite, or its arithmetic fails."""
+    """Return the answer, or None where it is NaN or infinite, or its arithmetic fails."""
     try:
         array = answer(objective, method, link)
     except Undefined:
@@ -190,7 +193,7 @@ def finite_answer(objective: Objective, method: str, link: Link) -> Array:
 def require_repeatable(
     objective: Objective, method: str, first: Array | None, second: Array | None
 ) -> None:
-    """For two answers about one design. None stands for no value."""
+    """Refuse two answers about one design that differ. None stands for no value."""
     if first is not None and second is not None:
         require_shape(objective, method, first.shape, second.shape)
     if first is not second and (

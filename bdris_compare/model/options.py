@@ -26,7 +26,7 @@ def split_list(text: str) -> list[str]:
 
 
 def parse_choice(text: str, noun: str = "solver") -> tuple[str, Options]:
-    """The name and options of `sdr[samples=200,accuracy=1e-4]`."""
+    """Return the name and options of `sdr[samples=200,accuracy=1e-4]`."""
     match = re.fullmatch(r"([^\[\]]+)(?:\[(.*)\])?", text.strip())
     pairs = [item.partition("=") for item in split_list(match[2] or "")] if match else []
     if not match or not all(key and equals for key, equals, _ in pairs):
@@ -35,7 +35,7 @@ def parse_choice(text: str, noun: str = "solver") -> tuple[str, Options]:
 
 
 def choice_text(name: str, options: Options) -> str:
-    """The one spelling that `parse_choice` reads back."""
+    """Return the one spelling that `parse_choice` reads back."""
 
     def written(value: Any) -> str:
         bare = isinstance(value, str) and re.fullmatch(r"[\w./-]+", value)
@@ -46,7 +46,7 @@ def choice_text(name: str, options: Options) -> str:
 
 
 def labelled(name: str, options: Options) -> str:
-    """The same for people to read."""
+    """Return a name with its options, for people to read."""
     listed = ",".join(f"{key}={value}" for key, value in options.items())
     return f"{name}[{listed}]" if options else name
 
@@ -59,7 +59,7 @@ def literal(text: str) -> Any:
 
 
 def option_defaults(cls: type) -> Options:
-    """Each option's default, or `inspect.Parameter.empty` where it has none."""
+    """Return each option's default, or `inspect.Parameter.empty` where it has none."""
     parameters = signature_of(cls).parameters.values()
     return {
         p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
@@ -67,7 +67,7 @@ def option_defaults(cls: type) -> Options:
 
 
 def typed_options(name: str, cls: Any, options: Options, noun: str = "solver") -> Options:
-    """The options, converted to the types that the class declares."""
+    """Return the options, converted to the types that the class declares."""
     if not options:
         return {}
     import pydantic
@@ -94,7 +94,7 @@ def typed_options(name: str, cls: Any, options: Options, noun: str = "solver") -
 
 
 def checked_options(name: str, cls: type, options: Options, noun: str = "solver") -> Options:
-    """The options as they are recorded, once the class has been seen to accept them."""
+    """Return the options as they are recorded, once the class has been seen to accept them."""
     typed = typed_options(name, cls, options, noun)
     try:
         recorded: Options = json.loads(json.dumps(dict(options), sort_keys=True))
@@ -109,7 +109,7 @@ def checked_options(name: str, cls: type, options: Options, noun: str = "solver"
 
 
 def summary_of(cls: type) -> str:
-    """The first line of its docstring, unless @dataclass has made that up."""
+    """Return the first line of a class's docstring, unless @dataclass has made that up."""
     line = (cls.__doc__ or "").strip().split("\n")[0]
     return "" if line.startswith(f"{cls.__name__}(") else line
 

@@ -223,12 +223,12 @@ class Problem:
         return type(self)(**vars(self) | fields)
 
     def _with(self, **fields: Any) -> "Problem":
-        """Like `_changed`, without any check."""
+        """Return a changed copy, like `_changed` but without any check."""
         vars(twin := object.__new__(type(self))).update(vars(self), **fields)
         return twin
 
     def _ideal(self, **fields: Any) -> "Problem":
-        """With perfect components."""
+        """Return a copy with perfect components."""
         return self._changed(loss_ohm=0, coupling=None, bits=0, levels=(), **fields)
 
     def _without_floors(self) -> "Problem":
@@ -241,85 +241,91 @@ class Problem:
 
     @property
     def cells(self) -> int:
-        """M."""
+        """Return M, the number of cells."""
         return self.bs_to_surface.shape[0]
 
     @property
     def antennas(self) -> int:
-        """N."""
+        """Return N, the number of transmit antennas."""
         return self.bs_to_surface.shape[1]
 
     @property
     def users(self) -> int:
-        """K."""
+        """Return K, the number of users."""
         return self.streams // self.user_antennas
 
     @property
     def streams(self) -> int:
-        """K·R: the columns of H, and the users' columns of the precoder."""
+        """Return K·R, which counts the columns of H, and the users' columns of the precoder."""
         return self.surface_to_users.shape[1]
 
     @property
     def precoder_shape(self) -> tuple[int, int]:
-        """N, and K·R plus the objective's extra streams."""
+        """Return N, and K·R plus the objective's extra streams."""
         return self.antennas, self.streams + self.objective.extra_streams
 
     @property
     def cascaded(self) -> Array:
-        """K×M×N, with diag(h_kᴴ)·G for user k. Under phases φ, its channel is φᵀ times that."""
+        """Return a K×M×N array with diag(h_kᴴ)·G for user k.
+
+        Under phases φ, its channel is φᵀ times that.
+        """
         return self.surface_to_users.conj().T[:, :, None] * self.bs_to_surface
 
     @property
     def components(self) -> int:
-        """The reconfigurable impedance components of all the system's surfaces."""
+        """Count the reconfigurable impedance components of all the system's surfaces."""
         if self.system.is_the_papers:
             return self.components_of_one_surface
         return components_of_system(self)
 
     @property
     def components_of_one_surface(self) -> int:
-        """Those of the M-port circuit of a reflective reciprocal surface, or else Table II's."""
+        """Count the components of one surface.
+
+        A reflective reciprocal one is an M-port circuit. The others are counted as in Table II.
+        """
         if self.case.mode == Mode.REFLECTIVE and self.case.reciprocal:
             return self.circuit.components
         return self.case.circuit_components(self.cells)
 
     @property
     def reflective_streams(self) -> int:
-        """K_r·R: how many of those columns are on the reflective side."""
+        """Return K_r·R, the number of columns of H that are on the reflective side."""
         return self.reflective_users * self.user_antennas
 
     @property
     def transmissive_users(self) -> int:
-        """K_t."""
+        """Return K_t, the number of users on the transmissive side."""
         return self.users - self.reflective_users
 
     @property
     def group_size(self) -> int:
-        """M̄: 1 for single-connected, M for fully-connected."""
+        """Return M̄, which is 1 for single-connected, M for fully-connected."""
         return self.case.group_size(self.cells)
 
     @property
     def groups(self) -> int:
-        """The number of blocks: M for single-connected, 1 for fully-connected."""
+        """Return the number of blocks: M for single-connected, 1 for fully-connected."""
         return self.cells // self.group_size
 
     @property
     def row_scales(self) -> Array:
-        """Factors for the rows of E that take power, noise or weights out of the objective."""
+        """Return factors for E's rows that take power, noise or weights out of the objective."""
         if self.min_sinr is not None:
             return np.sqrt(self.power / self.noise)
         return self.objective.row_scales(self).repeat(self.user_antennas)
 
     @property
     def _structure(self) -> object:
-        """The system, the case and the sizes, as a key that is the same for every draw."""
+        """Return the system, the case and the sizes, as a key that is the same for every draw."""
         sizes = self.cells, self.precoder_shape, self.reflective_users, self.user_antennas
         links = tuple((name, link.shape) for name, link in self.links.items())
         return type(self.system), repr(vars(self.system)), self.case, sizes, links
 
     @property
     def demands(self) -> tuple[str, ...]:
-        """The words that a solver's `understands` must have for it to be given this problem."""
+        """Return the words that a solver's `understands` must have for this problem."""
         words = {
             f"system {self.system}": not self.system.is_the_papers,
             "multi-antenna": self.user_antennas > 1,
@@ -334,7 +340,7 @@ class Problem:
 
     @property
     def circuit(self) -> Circuit:
-        """The components of the surface as a reflective circuit: their edges and levels."""
+        """Return the components of the surface as a reflective circuit: their edges and levels."""
         return circuit_of(
             self.case.architecture, self.cells, self.group_size, self.bits, self.levels
         )
@@ -345,18 +351,21 @@ class Problem:
 
     @property
     def is_impaired(self) -> bool:
-        """Whether there is loss or coupling, which change the score and nothing else."""
+        """Return whether there is loss or coupling, which change the score and nothing else."""
         return bool(self.loss_ohm) or self.coupling is not None
 
 
 def is_supported(case: Case, phases_alone: bool) -> bool:
-    """Whether a case can have imperfect hardware; `phases_alone` if that is only its bits."""
+    """Return whether a case can have imperfect hardware.
+
+    `phases_alone` is True if the only imperfection is its bits.
+    """
     phases = phases_alone and case.architecture == Architecture.SINGLE
     return case.mode == Mode.REFLECTIVE or (case.mode == Mode.TRANSMISSIVE and phases)
 
 
 def per_user(values: ArrayLike, users: int, name: str) -> Array:
-    """One value for each user, from that many or from one for all."""
+    """Return one value for each user, from that many or from one for all."""
     array = np.asarray(values, dtype=float).ravel()
     if array.size not in (1, users):
         raise InputError(f"{name} has {array.size} values; give one, or {users} (one a user)")

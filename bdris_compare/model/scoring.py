@@ -69,17 +69,17 @@ class Score:
 
     @property
     def min_rate(self) -> float:
-        """The lowest rate of any user, unweighted."""
+        """Return the lowest rate of any user, unweighted."""
         return min(self.user_rates)
 
     @property
     def violation(self) -> float:
-        """The largest part."""
+        """Return the largest part of the violation."""
         return max(getattr(self, part) for part in VIOLATION_PARTS)
 
 
 def design_violation(score: Score) -> float:
-    """That of the surface and the budget, whatever the objective's constraints say."""
+    """Return the violation of the surface and the budget, without the objective's margins."""
     return max(getattr(score, part) for part in DESIGN_PARTS)
 
 
@@ -144,7 +144,7 @@ def require_added_noise(problem: Problem, link: Link) -> None:
 
 
 def effective_channel(problem: Problem, solution: Solution) -> Array:
-    """The K×N channel under a solution's surface: row k is h_d,kᴴ + h_kᴴ Φ_i G.
+    """Return the K×N channel under a solution's surface: row k is h_d,kᴴ + h_kᴴ Φ_i G.
 
     With several antennas a user it is KR×N. Loss and coupling are part of it.
     """

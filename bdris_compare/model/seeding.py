@@ -10,7 +10,7 @@ import numpy as np
 
 
 def seed_globals(seed: int) -> None:
-    """Those of NumPy, of Python and, if it is in use, of PyTorch."""
+    """Seed the global generators of NumPy, of Python and, if it is in use, of PyTorch."""
     np.random.seed(seed if seed < 2**32 else divmod(seed, 2**32))
     random.seed(seed)
     if torch := sys.modules.get("torch"):
@@ -19,7 +19,10 @@ def seed_globals(seed: int) -> None:
 
 @contextmanager
 def globals_seeded_by(rng: np.random.Generator) -> Iterator[None]:
-    """Meanwhile they follow from `rng`, which gives the same numbers. Then they are put back."""
+    """Seed the global generators from `rng` for a while, and then put them back.
+
+    `rng` itself still gives the same numbers.
+    """
     torch, twin = sys.modules.get("torch"), copy.deepcopy(rng)
     states = np.random.get_state(), random.getstate(), torch and torch.get_rng_state()
     unused = repr(rng.bit_generator.state)

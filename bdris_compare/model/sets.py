@@ -42,7 +42,7 @@ class Set(ABC):
     has_size = is_power = is_surface = is_binary = is_interval = False
 
     def checked(self, value: Any, name: str) -> Any:
-        """The value as `link` takes it. Axes of length 1 may be added or left out."""
+        """Return the value as `link` takes it. Axes of length 1 may be added or left out."""
         array = numbers(value, name)
         if np.squeeze(array).shape != tuple(size for size in self.shape if size != 1):
             raise InputError(
@@ -52,15 +52,15 @@ class Set(ABC):
 
     @abstractmethod
     def violation(self, value: Any) -> dict[str, float]:
-        """Its parts, by their names in Score."""
+        """Return the parts of a value's violation, by their names in Score."""
 
     @abstractmethod
     def nearest(self, value: Any) -> Any:
-        """The member that is nearest to a checked value."""
+        """Return the member that is nearest to a checked value."""
 
     @abstractmethod
     def value_of(self, frame: Array, z: float | Array) -> Member:
-        """Written so that it can be traced."""
+        """Return the member that a frame and z stand for. This code must be traceable."""
 
 
 Sets = Set | Sequence["Sets"]
@@ -98,7 +98,7 @@ class Sides(Set):
         return self.cells // self.size, rows, rows if self.symmetric else self.size
 
     def checked(self, value: Any, name: str) -> Member:
-        """Each may also be a stack of blocks, a diagonal, or None for zero."""
+        """Return the matrices. Each may also be a stack of blocks, a diagonal, or None for zero."""
         if length_of(value) != self.count:
             raise InputError(f"{name} must be a list of {self.count} matrices")
         return tuple(self._matrix(phi, f"{name}[{i}]") for i, phi in enumerate(value))
@@ -120,13 +120,13 @@ class Sides(Set):
         return self._sides(nearest_lossless(tall, self.symmetric))
 
     def value_of(self, frame: Array, z: float | Array) -> Member:
-        """A symmetric one is the first columns of V Vᵀ."""
+        """Return the sides of a frame V. A symmetric one is the first columns of V Vᵀ."""
         return self._sides(
             frame @ frame[:, : self.size].swapaxes(1, 2) if self.symmetric else frame
         )
 
     def uniform(self, amplitude: float) -> Member:
-        """That times I, split equally among the sides in use."""
+        """Return `amplitude` times I, split equally among the sides in use."""
         eye = np.tile(
             np.eye(self.size, dtype=complex), (self.cells // self.size, len(self.used), 1)
         )
@@ -155,7 +155,7 @@ class Surface(Sides):
 
     @classmethod
     def like(cls, sides: Sides) -> "Surface":
-        """Of the size of one of these matrices."""
+        """Return a Surface of the size of one of these matrices."""
         vars(one := object.__new__(cls)).update(vars(sides))
         return one
 
@@ -274,7 +274,7 @@ def require_moderate_size(members: Sequence[Set]) -> None:
 
 
 def leaves(tree: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """The members of a dict of sets and of lists of sets, each with a name such as layers[2]."""
+    """Yield the sets in a dict of sets and of lists of sets, each with a name such as layers[2]."""
     if isinstance(tree, Mapping):
         for key, branch in tree.items():
             yield from leaves(branch, key)
@@ -286,7 +286,7 @@ def leaves(tree: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def mapped(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
-    """The same dict and lists, with `function` of each member and of its like in the `others`."""
+    """Apply `function` to each member and its like in the `others`. Keep the dict and the lists."""
     if isinstance(tree, Mapping):
         return {key: mapped(function, tree[key], *(other[key] for other in others)) for key in tree}
     if isinstance(tree, list | tuple):

@@ -58,7 +58,7 @@ class Solver(MayBeInterpreted, ABC):
     """If False, it runs only where it is named."""
 
     def supports(self, problem: Problem) -> str | None:
-        """None to accept the problem, or the reason for declining it."""
+        """Return None to accept the problem, or the reason for declining it."""
         return None
 
     @abstractmethod
@@ -73,7 +73,10 @@ class TrainedSolver(Solver):
     def train(
         self, problems: Sequence[Problem], rng: np.random.Generator
     ) -> Mapping[str, ArrayLike]:
-        """Arrays by name, from problems that are never scored. Each is made as it is read."""
+        """Return arrays by name, from problems that are never scored.
+
+        Each problem is made as it is read.
+        """
 
     @abstractmethod
     def load(self, trained: Mapping[str, Array]) -> None:
@@ -84,7 +87,7 @@ solvers = Catalogue[Solver]("solver", Solver, "solve")
 
 
 def understood(solver: Solver | type[Solver]) -> set[str]:
-    """The words that a solver declares, and those that they imply."""
+    """Return the words that a solver declares, and those that they imply."""
     declared: object = solver.understands
     if isinstance(declared, str):
         declared = {declared}
@@ -111,13 +114,13 @@ def require_known_words(name: str, solver: type[Solver], likeness: float = 0.0) 
 
 
 def ignored_by(solver: Solver, problem: Problem) -> list[str]:
-    """The problem's impairments that the solver does not design for."""
+    """Return the problem's impairments that the solver does not design for."""
     present = {"loss": problem.loss_ohm > 0, "coupling": problem.coupling is not None}
     return [word for word in present if present[word] and word not in understood(solver)]
 
 
 def as_posed(solver: Solver, problem: Problem) -> Problem:
-    """The problem without the impairments that the solver ignores."""
+    """Return the problem without the impairments that the solver ignores."""
     if not problem.is_impaired:
         return problem
     ideal = {"loss": ("loss_ohm", 0), "coupling": ("coupling", None)}
@@ -131,13 +134,13 @@ def as_posed(solver: Solver, problem: Problem) -> Problem:
 
 
 def as_given(solver: Solver, problem: Problem) -> Problem:
-    """A posed problem in the solver's units."""
+    """Return a posed problem in the solver's units."""
     fits = solver.unit_scale is True and not why_not_at_unit_scale(problem)
     return at_unit_scale(problem) if fits else problem
 
 
 def solution_of(solver: Solver, problem: Problem, rng: np.random.Generator) -> Solution:
-    """In real units, for a posed problem that it accepts."""
+    """Return the solution in real units, for a posed problem that the solver accepts."""
     solution = solver.solve(scaled := as_given(solver, problem), rng)
     return solution if scaled is problem else in_real_units(problem, solution)
 
@@ -149,7 +152,10 @@ def _means_built_in_objectives(solver: Solver) -> bool:
 
 
 def refusal(solver: Solver, problem: Problem) -> str | None:
-    """Why `solver` declines `problem`, or None. `supports` may also answer with a truth value."""
+    """Return why `solver` declines `problem`, or None.
+
+    `supports` may also answer with a truth value.
+    """
     words = understood(solver)
     if _means_built_in_objectives(solver) and not built_in_name(problem.objective):
         words -= objectives.built_in.keys()

@@ -24,14 +24,14 @@ from .system import Assessment, System, systems
 
 
 def through(surface: Array, waves: Array) -> Array:
-    """Φ·waves. Φ is a matrix, or a stack of the blocks on its diagonal."""
+    """Return Φ·waves. Φ is a matrix, or a stack of the blocks on its diagonal."""
     if surface.ndim == 2:
         return surface @ waves
     return (surface @ waves.reshape(len(surface), -1, waves.shape[-1])).reshape(-1, waves.shape[-1])
 
 
 def cascaded_channel(rows: Array, surface: Array, incident: Array, direct: Array | None) -> Array:
-    """E = H_dᴴ + Hᴴ Φ G, from the `rows` Hᴴ and the `direct` rows H_dᴴ.
+    """Return E = H_dᴴ + Hᴴ Φ G, from the `rows` Hᴴ and the `direct` rows H_dᴴ.
 
     Every map from a surface to a channel is this one, or a compiled kernel tested against it.
     """
@@ -61,7 +61,7 @@ class SurfaceSystem(System):
         return link
 
     def assess_solution(self, problem: Problem, solution: Solution) -> Assessment:
-        """Raises InputError if the solution has a wrong shape or is not finite."""
+        """Assess a design. Raise InputError if the solution has a wrong shape or is not finite."""
         phi_r, phi_t = surface_blocks(problem, solution)
         precoder, real = (
             checked_precoder(problem, solution),

@@ -27,7 +27,7 @@ class Realised(NamedTuple):
 
 
 def realised(problem: Problem, solution: Solution, phi_r: Array, phi_t: Array) -> Realised:
-    """From the solution's own `surface_blocks`."""
+    """Return what the hardware makes of the solution's own `surface_blocks`."""
     try:
         return _realised(problem, solution, phi_r, phi_t)
     except np.linalg.LinAlgError:
@@ -59,13 +59,16 @@ def _realised(problem: Problem, solution: Solution, phi_r: Array, phi_t: Array) 
 
 
 def component_values(problem: Problem, solution: Solution) -> Array:
-    """Those of the circuit's components in the solution's susceptance matrix."""
+    """Return the values of the circuit's components in the solution's susceptance matrix."""
     blocks = blocks_of_size(susceptance_blocks(problem, solution), problem.group_size).real
     return problem.circuit.values((blocks + blocks.swapaxes(1, 2)) / 2)
 
 
 def susceptance_blocks(problem: Problem, solution: Solution) -> Array:
-    """An infinite entry on the diagonal is a short circuit to ground."""
+    """Return B as a stack of blocks.
+
+    An infinite entry on the diagonal is a short circuit to ground.
+    """
     if problem.case.mode != Mode.REFLECTIVE or solution.phi_r is not None:
         raise InputError("susceptance stands in place of phi_r, and in reflective mode only")
     blocks = as_blocks(solution.susceptance, problem.cells, "susceptance", short=SHORT)
@@ -76,7 +79,7 @@ def susceptance_blocks(problem: Problem, solution: Solution) -> Array:
 
 
 def surface_blocks(problem: Problem, solution: Solution) -> tuple[Array, Array]:
-    """Φr and Φt as stacks of blocks, of the sizes in which they were given."""
+    """Return Φr and Φt as stacks of blocks, of the sizes in which they were given."""
     if not isinstance(solution, Solution):
         raise InputError(f"solve returned {type(solution).__name__}, not a Solution")
     if solution.variables is not None and solution.precoder is None:

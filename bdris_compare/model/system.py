@@ -41,22 +41,22 @@ class System(ABC):
 
     @abstractmethod
     def variables(self, problem: "Problem") -> Mapping[str, Sets]:
-        """By name: a set such as `Surface` or `Power`, or a list of sets."""
+        """Return for each variable's name a set such as `Surface` or `Power`, or a list of sets."""
 
     @abstractmethod
     def link(self, *problem: Any, **variables: Any) -> Link:
-        """What the users receive. It is called with each variable by its name."""
+        """Return what the users receive. It is called with each variable by its name."""
 
     def margins(self, *problem: Any, **variables: Any) -> Any:
-        """Further constraints: numbers in any unit, none of which may be negative."""
+        """Return further constraints: numbers in any unit, none of which may be negative."""
         return ()
 
     def draw(self, scenario: "Scenario", rng: np.random.Generator) -> Mapping[str, Array]:
-        """Further arrays of one draw, which become `problem.links`."""
+        """Return further arrays of one draw, which become `problem.links`."""
         return {}
 
     def supports(self, problem: "Problem") -> str | None:
-        """None if the problem has a meaning for it, or else the reason why not."""
+        """Return None if the problem has a meaning for this system, or else the reason why not."""
         return None
 
     def impedance_components(self, problem: "Problem") -> int | None:
@@ -75,7 +75,10 @@ class System(ABC):
         return ()
 
     def assess_solution(self, problem: "Problem", solution: Solution) -> "Assessment":
-        """Raises InputError if a variable is missing, has a wrong shape or is not finite."""
+        """Assess a design.
+
+        Raise InputError if a variable is missing, has a wrong shape or is not finite.
+        """
         sets = sets_of(problem)
         values, measures = checked_values(sets, solution), dict[str, float]()
 
@@ -102,7 +105,7 @@ def system_of(choice: object) -> System:
 
 
 def cases_of(system: System) -> tuple[list[Mode], list[Architecture]]:
-    """Its modes and architectures."""
+    """Return a system's modes and architectures."""
     declared = (
         [names] if isinstance(names, str) else names
         for names in (system.modes, system.architectures)
@@ -114,7 +117,7 @@ def cases_of(system: System) -> tuple[list[Mode], list[Architecture]]:
 
 
 def links_named_by(system: System) -> Iterator[str]:
-    """The names that its methods write out, as in `problem.links["S"]` or `links.get("S")`."""
+    """Yield the names that its methods write out, as in `links["S"]` or `links.get("S")`."""
     members = (member for cls in type(system).__mro__ for member in vars(cls).values())
     codes = [member.__code__ for member in members if hasattr(member, "__code__")]
     for code in codes:
@@ -143,7 +146,10 @@ def called(system: System, method: str, /, *arguments: Any, **variables: Any) ->
 
 
 def sets_of(problem: "Problem") -> dict[str, Sets]:
-    """The sets of its variables. An objective without a budget lifts the limits that follow it."""
+    """Return the sets of the system's variables.
+
+    An objective without a budget lifts the limits that follow it.
+    """
     sets = called(system := problem.system, "variables", problem)
     variable_sets = [member for _, member in leaves(sets)] if isinstance(sets, Mapping) else []
     if not variable_sets or not all(isinstance(member, Set) for member in variable_sets):
@@ -188,7 +194,10 @@ def checked_values(sets: Mapping[str, Sets], solution: Solution) -> Values:
 
 
 def link_of(problem: "Problem", values: Values) -> Link:
-    """The arrays that `link` gets are read-only, so that what is scored is what was checked."""
+    """Return the link of a design.
+
+    The arrays that `link` gets are read-only, so that what is scored is what was checked.
+    """
     values = mapped(read_only, values)
     link = called(problem.system, "link", problem, **values)
     if not isinstance(link, Link):
@@ -203,7 +212,7 @@ def has_margins(system: System) -> bool:
 
 
 def system_margins(problem: "Problem", values: Values) -> Array:
-    """As one vector."""
+    """Return the system's margins as one vector."""
     if not has_margins(problem.system):
         return np.zeros(0)
     margins = called(problem.system, "margins", problem, **values)
@@ -214,7 +223,7 @@ def system_margins(problem: "Problem", values: Values) -> Array:
 
 
 def trial_designs(problem: "Problem") -> Iterator[Values]:
-    """Random ones, of full and of low power. They depend on the sets alone."""
+    """Yield random designs, of full and of low power. They depend on the sets alone."""
     sets, rng = sets_of(problem), np.random.default_rng(0)
     for z in (0.0, 0.0, 1.0, 2.0):
         yield mapped(

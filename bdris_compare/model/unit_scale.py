@@ -19,7 +19,7 @@ def why_not_at_unit_scale(problem: Problem) -> str | None:
 
 
 def at_unit_scale(problem: Problem) -> Problem:
-    """The entries of G and H get the same mean power."""
+    """Return the problem at unit scale. The entries of G and H get the same mean power."""
     gains = np.sqrt(problem.power / problem.noise).repeat(problem.user_antennas)
     g, h = problem.bs_to_surface, problem.surface_to_users * gains
     sizes = np.mean(abs(g) ** 2), np.mean(abs(h) ** 2)
@@ -40,7 +40,7 @@ def at_unit_scale(problem: Problem) -> Problem:
 
 
 def in_real_units(problem: Problem, solution: Solution) -> Solution:
-    """From a design for `at_unit_scale(problem)`."""
+    """Turn a design for `at_unit_scale(problem)` back into real units."""
     if not isinstance(solution, Solution):  # Scoring names this fault.
         return solution
     unit = {

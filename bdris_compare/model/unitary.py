@@ -6,7 +6,7 @@ from .arrays import Array, adjoint, complex_normal
 
 
 def polar(stack: Array) -> Array:
-    """The nearest matrix with orthonormal columns."""
+    """Return the nearest matrix with orthonormal columns."""
     if (
         stack.shape[-1] == 1
         and (lengths := np.sqrt(np.sum(abs(stack) ** 2, -2, keepdims=True))).min() > 1e-150
@@ -17,7 +17,10 @@ def polar(stack: Array) -> Array:
 
 
 def orthonormalised(stack: Array, complete: bool = False) -> Array:
-    """Gram-Schmidt on the columns, keeping their phases; `complete` adds more up to a square."""
+    """Apply Gram-Schmidt to the columns, keeping their phases.
+
+    `complete` adds columns up to a square.
+    """
     q, r = np.linalg.qr(stack, mode="complete" if complete else "reduced")
     pivots = np.diagonal(r, axis1=-2, axis2=-1)
     q[..., : pivots.shape[-1]] *= np.exp(1j * np.angle(pivots))[..., None, :]
@@ -25,12 +28,14 @@ def orthonormalised(stack: Array, complete: bool = False) -> Array:
 
 
 def haar(rng: np.random.Generator, *shape: int) -> Array:
-    """Uniformly random matrices with orthonormal columns."""
+    """Return uniformly random matrices with orthonormal columns."""
     return orthonormalised(complex_normal(rng, *shape))
 
 
 def nearest_symmetric_unitary(stack: Array) -> Array:
-    """P(A): the polar factor of A + Aᵀ, completed symmetrically where that is rank-deficient.
+    """Return P(A), the polar factor of A + Aᵀ.
+
+    It is completed symmetrically where that is rank-deficient.
 
     With the Takagi factorisation A + Aᵀ = V Σ Vᵀ it is V Vᵀ. The real and imaginary parts of V's
     columns are eigenvectors of a real symmetric matrix of twice the size. Those of the null space
@@ -45,7 +50,7 @@ def nearest_symmetric_unitary(stack: Array) -> Array:
 
 
 def nearest_symmetric_top(stack: Array) -> Array:
-    """The nearest tall isometry whose upper square is symmetric.
+    """Return the nearest tall isometry whose upper square is symmetric.
 
     By duality it is the polar factor of the stack with a skew matrix added to its upper square:
     the one that makes the nuclear norm least, which reweighted least squares finds.
@@ -69,7 +74,7 @@ def nearest_symmetric_top(stack: Array) -> Array:
 
 
 def nearest_lossless(stack: Array, symmetric: bool) -> Array:
-    """The nearest isometries. If `symmetric`, each has a symmetric top square."""
+    """Return the nearest isometries. If `symmetric`, each has a symmetric top square."""
     if not symmetric:
         return polar(stack)
     is_tall = stack.shape[-2] > stack.shape[-1]

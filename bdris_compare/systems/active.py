@@ -37,7 +37,7 @@ class Active(bc.System):
         }
 
     def impedance_components(self, problem: bc.Problem) -> int:
-        """The amplifiers are not among them."""
+        """Count the surface's components. The amplifiers are not among them."""
         return problem.components_of_one_surface
 
     def departures_from_the_usual_model(self, problem: bc.Problem) -> list[str]:

@@ -9,7 +9,7 @@ import bdris_compare as bc
 
 
 def two_sides(problem: bc.Problem, reflecting: np.ndarray, transmitting: np.ndarray) -> np.ndarray:
-    """E for these Φr and Φt."""
+    """Return E for these Φr and Φt."""
     front, back = np.split(problem.surface_to_users.conj().T, [problem.reflective_streams])
     channel = np.concatenate([front @ reflecting, back @ transmitting]) @ problem.bs_to_surface
     return channel if problem.direct is None else channel + problem.direct.conj().T

@@ -31,7 +31,10 @@ class Wideband(bc.System):
                 raise bc.InputError(f"{count:,} {name} is past the limit of 8,192")
 
     def draw(self, scenario: "bc.Scenario", rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Each tap is a draw of the study's channel model, with an equal share of its power."""
+        """Draw the taps.
+
+        Each tap is a draw of the study's channel model, with an equal share of its power.
+        """
         taps = [scenario.draw(rng) for _ in range(self.taps)]
         links = {
             "G_taps": [tap.bs_to_surface for tap in taps],
@@ -41,7 +44,10 @@ class Wideband(bc.System):
         return {name: np.array(link) / np.sqrt(self.taps) for name, link in links.items() if link}
 
     def supports(self, problem: bc.Problem) -> str | None:
-        """Links from a file or a channel model may have any shape."""
+        """Check the shapes of the links.
+
+        Those from a file or a channel model may have any shape.
+        """
         links = problem.links
         users = links["H_taps"].shape[-1:] if "H_taps" in links else ()
         shapes = {
@@ -67,12 +73,18 @@ class Wideband(bc.System):
         self, problem: bc.Problem, surface: Sequence[np.ndarray], precoder: np.ndarray
     ) -> bc.Link:
         def by_tone(taps: np.ndarray) -> np.ndarray:
-            """With more taps than tones, tap t has the phases of t mod tones."""
+            """Return the response on each tone.
+
+            With more taps than tones, tap t has the phases of t mod tones.
+            """
             runs = np.split(taps, range(self.tones, len(taps), self.tones))
             return np.sum([np.fft.fft(run, self.tones, axis=0) for run in runs], axis=0)
 
         def rows(name: str) -> np.ndarray:
-            """The links have all users, and the problem only those of its mode."""
+            """Return a link's rows on each tone.
+
+            The links have all users, and the problem only those of its mode.
+            """
             taps, count = problem.links[name].conj().swapaxes(1, 2), problem.streams
             return by_tone(
                 taps[:, -count:] if problem.case.mode == "transmissive" else taps[:, :count]

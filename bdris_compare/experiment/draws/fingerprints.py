@@ -29,7 +29,7 @@ def noise_and_weights(point: Scenario) -> tuple[Array, Array]:
 
 
 def draw_id(setup: Setup, point: Scenario, trial: int) -> float:
-    """A whole number that stands for one draw and the settings it is to be solved with."""
+    """Return a whole number that stands for one draw and the settings it is to be solved with."""
     draw = setup.channels(point, trial)
     settings = np.array([point.power_dbm, point.group_count, point.reciprocal])
     digest = _digest(*draw.arrays, settings, *noise_and_weights(point), setup.coupling)
@@ -43,7 +43,7 @@ def draw_ids(setup: Setup, point: Scenario) -> Array:
 
 
 def points_solved(setup: Setup, file: SolutionFile) -> list[int]:
-    """The points of the study that a solution file was made for. There must be one."""
+    """Return the points of the study that a solution file was made for. There must be one."""
     shared = min(setup.trials, len(file.draw_ids))
     matching = [
         index
@@ -64,13 +64,13 @@ def points_solved(setup: Setup, file: SolutionFile) -> list[int]:
 
 
 def signature(draw: Channels) -> bytes:
-    """The same for a draw wherever it turns up, with or without its direct link."""
+    """Return a draw's digest, which is the same in any source, with or without its direct link."""
     users = np.concatenate([draw.reflective, draw.transmissive], axis=1)
     return _digest(draw.bs_to_surface, users)[:8]
 
 
 def name_of_draws(point: Scenario, seed: int) -> str:
-    """A digest of the settings that the draws may depend on. A user's model may read any."""
+    """Return a digest of the settings that the draws may depend on. A user's model may read any."""
     keys = {*SIZE_KEYS, *FADING_KEYS, "user_antennas"}
     if point.fading not in ("rayleigh", "rician"):
         keys |= set(Scenario.model_fields) if point.has_own_model else {"spacing"}
@@ -92,7 +92,7 @@ class Fingerprints:
         self.digests: dict[str, bytearray] = {name: bytearray() for name in self.models}
 
     def of(self, trials: int, names: Iterable[str] | None = None) -> dict[str, str]:
-        """For each channel model, a digest of its first draws."""
+        """Return a digest of the first draws of each channel model."""
         by_model = {}
         for name in self.models if names is None else names:
             digests = self.digests[name]
@@ -128,7 +128,7 @@ class Fingerprints:
 
 
 def _digest(*arrays: Array | None) -> bytes:
-    """Of single-precision values, so that it does not depend on a machine's last bits."""
+    """Return a digest of single-precision values, which ignores a machine's last bits."""
     digest = hashlib.sha256()
     for array in arrays:
         if array is not None:

@@ -94,7 +94,7 @@ def _about_draws(setup: Setup, point: Scenario) -> Iterator[tuple[str, str]]:
 
 
 def snr_db(point: Scenario, draw: Channels) -> float:
-    """Through a random surface."""
+    """Return the SNR in dB through a random surface."""
     users = np.concatenate([draw.reflective, draw.transmissive], axis=1)
     with np.errstate(all="ignore"):
         gain = 10 * np.log10(np.sum(abs(draw.bs_to_surface) ** 2) * np.mean(abs(users) ** 2))
@@ -109,7 +109,7 @@ def snr_advice(snr_db: float) -> str:
 
 
 def require_valid_objectives(problems: Iterable[Problem]) -> None:
-    """Of all the points and modes of one table."""
+    """Check the objectives of all the points and modes of one table."""
     measures = set()
     for problem in problems:
         objective = problem.objective
@@ -133,7 +133,7 @@ def _links_for(problem: Problem, method: str) -> list[Link]:
 
 
 def counts_components(problem: Problem) -> bool:
-    """Whether the objective changes with the number of components."""
+    """Return whether the objective changes with the number of components."""
 
     class WithMore(Problem):
         @property
@@ -157,7 +157,10 @@ def counts_components(problem: Problem) -> bool:
 
 
 def require_valid_objective(problem: Problem) -> None:
-    """NaN on only some of the designs may be no fault: a solver can keep away from those."""
+    """Refuse a faulty objective.
+
+    NaN on only some of the designs may be no fault: a solver can keep away from those.
+    """
     if built_in_name(objective := problem.objective):
         if not problem.system.is_the_papers:  # It may be unable to count its components.
             answer(objective, "value", next(trial_links(problem)))
@@ -229,7 +232,7 @@ def _draws_first(array: Array) -> Array:
 
 
 def _score(problem: Problem, design: Solution, tolerance: float) -> float:
-    """A design that cannot be scored, or is infeasible, counts as 0."""
+    """Return a design's value. One that cannot be scored, or is infeasible, counts as 0."""
     with suppress(InputError):
         if (score := evaluate(problem, design)).violation <= tolerance:
             return score.objective_value

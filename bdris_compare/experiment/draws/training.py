@@ -63,7 +63,7 @@ def training_set(setup: Setup, solver: str) -> TrainingSet:
 
 
 def overlap(setup: Setup, point: Scenario, seen: Iterable[bytes]) -> str | None:
-    """The reason for refusing training draws with these signatures, if there is one."""
+    """Return the reason for refusing training draws with these signatures, if there is one."""
     places = {mark: place for place, mark in enumerate(seen)}
     for trial in range(setup.trials if places else 0):
         if (place := places.get(signature(setup.channels(point, trial)))) is not None:
@@ -101,7 +101,7 @@ CHUNK = 256
 def leak(
     training: Sequence[Channels], scored: Sequence[Channels], rayleigh: Sequence[Channels]
 ) -> str | None:
-    """In words, the first pair that is related. `rayleigh` are the draws of the study's seed."""
+    """Describe the first related pair of draws. `rayleigh` are the draws of the study's seed."""
     if (cells := len(scored[0].bs_to_surface)) < 2:
         return None
     trained_on, tested_on, white = map(_columns, (training, scored, rayleigh))
@@ -132,7 +132,7 @@ def leak(
 
 
 def _columns(draws: Sequence[Channels]) -> Array:
-    """Draws × columns × cells: each column of G, Hr and Ht, of length 1."""
+    """Return each column of G, Hr and Ht with length 1, as draws × columns × cells."""
     links = [np.hstack([d.bs_to_surface, d.reflective, d.transmissive]).T for d in draws]
     return _normalised(np.array(links))
 
@@ -142,7 +142,7 @@ def _normalised(columns: Array) -> Array:
 
 
 def _without_line_of_sight(columns: Array) -> Array:
-    """Each column less its strongest plane wave."""
+    """Return each column less its strongest plane wave."""
     cells, rest = columns.shape[-1], []
     for draw in columns:
         frequencies = abs(np.fft.fft(draw, 16 * cells)).argmax(axis=1) / (16 * cells)
@@ -152,12 +152,15 @@ def _without_line_of_sight(columns: Array) -> Array:
 
 
 def _likeness(overlap: Array | float, cells: int) -> Array:
-    """From |aᴴb|². It has the mean 1, and is exponential, if a or b is white noise."""
+    """Return a likeness from |aᴴb|².
+
+    It has the mean 1, and is exponential, if a or b is white noise.
+    """
     return -(cells - 1) * np.log(np.maximum(1 - overlap, 1e-12))
 
 
 def _nearest(training: Array, scored: Array) -> tuple[Array, Array]:
-    """For each scored draw, the greatest likeness of a training draw, and that draw's number."""
+    """Return each scored draw's greatest likeness to a training draw, and that draw's number."""
     best, nearest = np.full(len(scored), -1.0), np.zeros(len(scored), int)
     for first in range(0, len(training), CHUNK):
         pairs = zip(

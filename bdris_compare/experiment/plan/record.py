@@ -25,7 +25,7 @@ Item = TypeVar("Item")
 
 
 def record_of(plan: Plan, environment: Record) -> Record:
-    """The resolved study and its surroundings."""
+    """Return the record of the resolved study and its surroundings."""
     setup, study = plan.setup, plan.setup.study
     values, files = [setup.values(point) for point in setup.points], plan.channel_files
     settings = {
@@ -86,7 +86,7 @@ def record_of(plan: Plan, environment: Record) -> Record:
 
 
 def _methods(plan: Plan) -> Record:
-    """What a paper must say of each solver, and of the objective and the channel models."""
+    """Return what a paper must say of each solver, and of the objective and the channel models."""
     methods: Record = {"solvers": {}}
     for competitor in plan.solvers:
         cls, choice = solver_class(competitor.choice.name), competitor.chosen
@@ -105,7 +105,7 @@ def _methods(plan: Plan) -> Record:
 
 
 def _about(cls: type, plan: Plan) -> Record:
-    """A class's `bibtex` is text, or has a text for each objective."""
+    """Describe a class. Its `bibtex` is text, or has a text for each objective."""
     bibtex = getattr(cls, "bibtex", "")
     if isinstance(bibtex, dict):
         bibtex = bibtex.get(plan.setup.points[0].objective.partition("[")[0], "")
@@ -124,18 +124,18 @@ def _about(cls: type, plan: Plan) -> Record:
 
 
 def _plain(value: Any) -> Any:
-    """A default that JSON cannot hold as it is."""
+    """Return a substitute for a default that JSON cannot hold as it is."""
     return value.tolist() if hasattr(value, "tolist") else getattr(value, "__name__", "its default")
 
 
 def _has_direct_link(setup: Setup) -> bool | None:
-    """A user's model has one if it returns one. None if that differs between the points."""
+    """Return whether a user's model draws a direct link, or None if the points differ in that."""
     answers = {setup.channels(point, 0).direct is not None for point in setup.points}
     return answers.pop() if len(answers) == 1 else None
 
 
 def _objective(plan: Plan) -> Particulars:
-    """All that a report needs to know of it, since a report runs no plugin."""
+    """Return all that a report needs to know of the objective, since a report runs no plugin."""
     setup = plan.setup
     facts = particulars(objective_of(setup.points[0].objective))
     facts["constrained"] |= any(point.min_sinr_db for point in setup.points)

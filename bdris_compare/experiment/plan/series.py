@@ -102,7 +102,7 @@ class Plan:
         self._compare_with_record()
 
     def _problems(self) -> Iterator[tuple[int, Case, list[Any]]]:
-        """Each case at each point, with all that determines its problems."""
+        """Yield each case at each point, with all that determines its problems."""
         setup = self.setup
         coupling = setup.coupling is not None and digest([setup.coupling.tobytes()])
         objective = self.objective and self.objective.with_data_digest()
@@ -193,7 +193,7 @@ class Plan:
             )
 
     def with_changed_data(self) -> list[Competitor]:
-        """The solvers whose data are no longer those under which their rows are filed."""
+        """Return the solvers whose data are no longer those under which their rows are filed."""
         pairs = zip(self.solvers, self.codes, strict=True)
         return [
             competitor for competitor, code in pairs if code.with_data_digest() != competitor.digest
@@ -212,7 +212,7 @@ class Plan:
             self.kept_draws[name_of_draws(point, self.setup.study.seed)] = kept
 
     def columns(self, series: Series) -> dict[str, Cell]:
-        """What every row of a series says about itself."""
+        """Return what every row of a series says about itself."""
         point = self.setup.points[series.point]
         values = self.setup.values(point)
         shown = {key: values.get(key, "file") for key in (*ALWAYS_SHOWN, *self.setup.study.sweep)}

@@ -19,7 +19,7 @@ from .study import (
 
 
 def take_auto(settings: Settings, overrides: Overrides, is_record: bool, spell: Spelling) -> bool:
-    """Whether draws are added as needed. A record has the number at which that ended."""
+    """Return whether draws are added as needed. A record has the number at which that ended."""
     is_auto = str(settings.get("trials")).strip().lower() == "auto"
     if is_auto or (is_record and "max_trials" in settings and "trials" not in overrides):
         del settings["trials"]
@@ -52,7 +52,7 @@ def require_sweepable(sweep: Settings) -> None:
 
 
 def merged_sweep(settings: Settings, flags: Overrides, spell: Spelling) -> Settings:
-    """Like any flag, --sweep replaces its own key alone."""
+    """Return the merged sweep. Like any flag, --sweep replaces its own key alone."""
     for key in flags["sweep"].keys() & flags.keys():
         raise InputError(f"{spell(key)} and --sweep {key} are both given; keep one of them")
     others = {key: value for key, value in flags.items() if key != "sweep"}
@@ -60,7 +60,10 @@ def merged_sweep(settings: Settings, flags: Overrides, spell: Spelling) -> Setti
 
 
 def _names_and_labels(solvers: str | Sequence[str | Settings | SolverChoice]) -> set[str]:
-    """In lower case. A choice that cannot be read is refused later."""
+    """Return the solvers' names and labels in lower case.
+
+    A choice that cannot be read is refused later.
+    """
     words = set()
     for choice in solver_list(solvers):
         if isinstance(choice, Mapping) and isinstance(
@@ -75,7 +78,10 @@ def _names_and_labels(solvers: str | Sequence[str | Settings | SolverChoice]) ->
 
 
 def overridden(settings: Settings, overrides: Overrides) -> Settings:
-    """A value replaces its own sweep, and whatever else it takes the place of."""
+    """Return the merged settings.
+
+    A value replaces its own sweep, and whatever else it takes the place of.
+    """
     replaced = {*overrides, *overrides.get("sweep", ())} - {"sweep"}
     if {"groups", "group_size"} & replaced:
         replaced |= {"groups", "group_size"}

@@ -62,7 +62,7 @@ def points_of(
 
 
 def _with_options(settings: Settings, swept: Settings) -> Settings:
-    """The swept values, with each option written into the text of its owner."""
+    """Return the swept values, with each option written into the text of its owner."""
     values = dict(swept)
     for owner, catalogue in CATALOGUES.items():
         if keys := swept_options(swept, owner):
@@ -91,7 +91,7 @@ def _with_the_files_users(
 
 
 def _with_fitting_groups(point: Scenario, spell: Spelling, notes: list[str]) -> Scenario:
-    """The divisor nearest to the default, short of those that are the other two architectures."""
+    """Use the divisor nearest to the default, except those that give the other architectures."""
     proper = divisors(point.cells)[1:-1]
     groups = min(proper, key=lambda count: abs(math.log(count / point.groups)), default=1)
     note = (
@@ -106,7 +106,9 @@ def _with_fitting_groups(point: Scenario, spell: Spelling, notes: list[str]) -> 
 def with_circuits(
     study: Study, points: list[Scenario], chosen: Collection[str], spell: Spelling, notes: list[str]
 ) -> tuple[Study, list[Scenario]]:
-    """The study with only the modes that are built, and reciprocal. `chosen` keys are the user's.
+    """Return the study with only the modes that are built, and reciprocal.
+
+    `chosen` keys are the user's.
 
     It holds at every point of a sweep, so that all points have the same cases.
     """
@@ -155,7 +157,7 @@ def with_circuits(
 def coupling_of(
     study: Study, points: list[Scenario], spell: Spelling, notes: list[str]
 ) -> Array | None:
-    """The study's own impedance matrix. Dipoles are checked too, before any work."""
+    """Return the study's own impedance matrix. Dipoles are checked too, before any work."""
     for point in points:
         point.require_one_geometry(study.coupling is not None)
         if point.spacing:
@@ -177,7 +179,7 @@ def coupling_of(
 def with_system(
     study: Study, points: list[Scenario], chosen: Collection[str], spell: Spelling
 ) -> Study:
-    """The study with only the cases that its system has. `chosen` keys are the user's."""
+    """Return the study with only the cases that its system has. `chosen` keys are the user's."""
     if not any(point.has_system for point in points):
         return study
     names = {point.system.partition("[")[0] for point in points}
@@ -204,7 +206,7 @@ def with_system(
 
 
 def link_names(settings: Settings) -> dict[str, int | None]:
-    """The further links of the study's system, each with its number of axes if it draws them."""
+    """Return the system's further links, each with its number of axes if the system draws it."""
     choice = settings.get("system") or next(iter(settings["sweep"].get("system", ())), None)
     names: dict[str, int | None] = {}
     with suppress(InputError):  # The real scenario will say what is wrong.

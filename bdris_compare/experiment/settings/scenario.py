@@ -38,12 +38,15 @@ def _no_truth_value(value: object) -> object:
 
 
 def _none_as_text(value: object) -> object:
-    """A flag and a TOML file have no other way to switch a setting off in a sweep."""
+    """Read "none" as None.
+
+    A flag and a TOML file have no other way to switch a setting off in a sweep.
+    """
     return None if str(value).strip().lower() == "none" else value
 
 
 def as_list(value: Any) -> list[Any]:
-    """A list from a list, from one value, or from text with commas."""
+    """Return a list from a list, from one value, or from text with commas."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
@@ -193,7 +196,7 @@ class Scenario(BaseModel):
 
     @property
     def group_count(self) -> int:
-        """The number of groups of the group architecture."""
+        """Return the number of groups of the group architecture."""
         return self.cells // self.group_size if self.group_size else self.groups
 
     @property
@@ -202,7 +205,7 @@ class Scenario(BaseModel):
 
     @property
     def format_version(self) -> int:
-        """The lowest whose releases would not misread it."""
+        """Return the lowest format version whose releases would not misread the scenario."""
         if self.replaced:
             return 5
         least = 1 if self.objective in SECOND_FORMAT_OBJECTIVES else 3
@@ -210,12 +213,12 @@ class Scenario(BaseModel):
 
     @property
     def replaced(self) -> list[str]:
-        """The keys that name a user's class which has taken the name of a built-in one."""
+        """Return the keys that name a user's class which has taken the name of a built-in one."""
         return [key for key, kind in CATALOGUES.items() if kind.is_replaced(getattr(self, key))]
 
     @property
     def has_plain_objective(self) -> bool:
-        """Whether the objective has a value and no constraint, whatever the sizes and weights."""
+        """Return whether the objective has a value and no constraint at all sizes and weights."""
         return objective_of(self.objective).fits_every_problem and not self.min_sinr_db
 
     def case(self, mode: str, architecture: str) -> Case:
@@ -226,17 +229,17 @@ class Scenario(BaseModel):
 
     @property
     def has_system(self) -> bool:
-        """Whether it has another than the paper's."""
+        """Return whether it has another system than the paper's."""
         return self.system != "surface"
 
     @property
     def has_own_model(self) -> bool:
-        """Whether `fading` is a user's."""
+        """Return whether `fading` names a user's channel model."""
         return not channel_models.is_built_in(self.fading)
 
     @property
     def channel_model(self) -> ChannelModel:
-        """The one that `fading` names."""
+        """Return the channel model that `fading` names."""
         return channel_models.made(self.fading)
 
     @property
@@ -257,7 +260,7 @@ class Scenario(BaseModel):
             )
 
     def amplitude(self, distance_m: Any, exponent: float | None = None) -> Any:
-        """The root of the power gain over a distance, by default with `path_loss_exponent`."""
+        """Return the root of the power gain at a distance, by default with `path_loss_exponent`."""
         exponent = self.path_loss_exponent if exponent is None else exponent
         return 10 ** (-self.reference_loss_db / 20) * distance_m ** (-exponent / 2)
 
@@ -267,7 +270,7 @@ class Scenario(BaseModel):
         seed: int = 0,
         coupling: ArrayLike | None = None,
     ) -> Channels:
-        """The channels of one trial, as a study with this seed has them; or those of a generator.
+        """Return the channels of one trial of a study with this seed, or those of a generator.
 
         A change of power or of the surface's case leaves them as they are. `coupling` is as in
         `problem`, and shapes correlated fading.
@@ -285,7 +288,7 @@ class Scenario(BaseModel):
         )
 
     def with_links(self, channels: Channels, rng: np.random.Generator) -> Channels:
-        """With the system's further links that they lack, from a stream spawned of `rng`."""
+        """Add the system's further links that the channels lack, from a stream spawned of `rng`."""
         system = systems.made(self.system)
         if type(system).draw is System.draw:
             return channels
@@ -297,7 +300,7 @@ class Scenario(BaseModel):
         return replace(channels, links=links | dict(channels.links or {}))
 
     def estimate(self, channels: Channels, trial: int = 0, seed: int = 0) -> Channels:
-        """What solvers see of these channels in a study: each link with `csi_error_db` of noise.
+        """Return the channels as solvers see them in a study, with `csi_error_db` of noise a link.
 
         G is one link, and so is each user's channel from the surface, and from the transmitter.
         """
@@ -306,7 +309,10 @@ class Scenario(BaseModel):
         share = 10 ** (self.csi_error_db / 10)
 
         def with_error(matrix: MaybeBlocked, stream: int, width: int) -> MaybeBlocked:
-            """Each run of `width` columns is one link, and gets a share of its own mean power."""
+            """Add an error.
+
+            Each run of `width` columns is one link, and gets a share of its own mean power.
+            """
             if matrix is None or not matrix.size:
                 return matrix
             links = matrix.T.reshape(-1, width * len(matrix))
@@ -317,7 +323,10 @@ class Scenario(BaseModel):
             return matrix + np.sqrt(share * column_powers) * errors.T
 
         def further(name: str, link: Array) -> Array:
-            """A real array is a position or a setting, and no link."""
+            """Add an error to a complex link.
+
+            A real array is a position or a setting, and no link.
+            """
             if not np.iscomplexobj(link):
                 return link
             errors = complex_normal(
@@ -340,7 +349,7 @@ class Scenario(BaseModel):
         channels: Channels | None = None,
         coupling: ArrayLike | None = None,
     ) -> Problem:
-        """The problem of one case on `channels`, by default those of `draw()`.
+        """Return the problem of one case on `channels`, by default those of `draw()`.
 
         `coupling` is an impedance matrix in ohms, in place of the dipoles of `spacing`.
         """
@@ -376,7 +385,7 @@ LATER_KEYS = {key: about.since for key, about in SCENARIO.items() if about.since
 
 
 def solver_rng(name: str, problem: Problem, trial: int, seed: int) -> np.random.Generator:
-    """The generator of one solve. It depends on these, the case and the dimensions alone."""
+    """Return the generator of one solve. It depends on these, the case and the dimensions alone."""
     sizes = problem.cells, problem.groups, problem.antennas, problem.reflective_users, problem.users
     identity = f"{seed} {trial} {sizes} {problem.case} {name}"
     return np.random.default_rng(int.from_bytes(hashlib.sha256(identity.encode()).digest()))

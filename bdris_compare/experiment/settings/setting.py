@@ -64,7 +64,7 @@ class Setting:
 
 
 def setting(default: Any, *flag: Any, **more: Any) -> Any:
-    """A field with the other arguments as its Setting."""
+    """Return a field with the other arguments as its Setting."""
     field: FieldInfo = Field(default)
     field.metadata.append(Setting(*flag, **more))
     return field

@@ -85,7 +85,7 @@ class Setup:
 
     @property
     def inputs(self) -> list[Path]:
-        """The channel and solution files that the study reads."""
+        """Return the channel and solution files that the study reads."""
         paths = (
             user_path(path)
             for path in (*(self.study.channels or ()), *self.study.solutions, self.study.coupling)
@@ -107,14 +107,14 @@ class Setup:
 
     @property
     def problem_format(self) -> int:
-        """The format version that its problems need: an older release would misread them."""
+        """Return the format version that its problems need: an older release would misread them."""
         graphs = any(isinstance(kind, Graph) for kind in self.study.architectures)
         least = 2 if graphs or self.coupling is not None else 1
         return max(least, *(point.format_version for point in self.points))
 
     @property
     def store_format(self) -> int:
-        """The same for its results, which may also have been scored under other rules."""
+        """Return the format version that its results need. They may be scored under other rules."""
         dotted = self.solver_sweep or any("." in key for key in self.study.sweep)
         later = self.study.rules or self.study.max_trials or dotted
         return max(self.problem_format, 3 if later else 1)
@@ -132,12 +132,12 @@ class Setup:
         return range(min(self.trials, MOST_EXAMINED))
 
     def follows_from_the_seed(self, point: Scenario) -> bool:
-        """Whether a worker can make the point's draws from its scenario alone."""
+        """Return whether a worker can make the point's draws from its scenario alone."""
         shaped = self.coupling is not None and point.is_correlated
         return not (self.file or point in self.drawn or shaped)
 
     def values(self, point: Scenario) -> Settings:
-        """A point's settings, without later ones that are unset and those that a file overrules."""
+        """Return a point's settings, except unset later ones and those that a file overrules."""
         unset = set(LATER_KEYS) - {*point.later_settings, *self.study.sweep}
         values = point.model_dump(
             mode="json", exclude=unset | set(FADING_KEYS if self.file else ())
@@ -151,7 +151,10 @@ class Setup:
 
 
 def resolve(source: StudyFile, overrides: Overrides, as_flags: bool = False) -> Setup:
-    """Overrides come first, then the study file, then the settings of an exported channel file."""
+    """Return the set-up of a study.
+
+    Overrides come first, then the study file, then the settings of an exported channel file.
+    """
     if source.members:
         raise InputError(f"{source.name} is a collection; take one of {listing(source.members)}")
     require_known_keys(overrides, SETTINGS, "the settings")
@@ -238,7 +241,7 @@ def _models(study: Study, points: list[Scenario]) -> tuple[Code, ...]:
 
 
 def own_code(points: list[Scenario], key: str) -> Code | None:
-    """The user's objective or system, with the data that it may read at any of the points."""
+    """Return the user's objective or system, with the data that it may read at any point."""
     catalogue = CATALOGUES[key]
     names, options = zip(*(catalogue.parse(getattr(p, key)) for p in points), strict=True)
     if is_ours(catalogue.classes[names[0]].__module__):
@@ -247,7 +250,7 @@ def own_code(points: list[Scenario], key: str) -> Code | None:
 
 
 def code_of(entry: Entry, study: Study) -> Code:
-    """A .m file is run as the study says."""
+    """Return the code of a plugin. A .m file is run as the study says."""
     if plugin := origins.get(entry):
         chosen = plugin.run_by(study.interpreter, study.matlab_path, study.matlab_startup)
         if chosen is not plugin:
@@ -264,7 +267,10 @@ def _load_plugins(source: StudyFile, overrides: Overrides) -> tuple[Entry, ...]:
 
 
 def _unused(setup: Setup) -> list[str]:
-    """Whoever adds a file with an objective, and does not choose it, has probably forgotten to."""
+    """Return notes on unused plugins.
+
+    Whoever adds a file with an objective, and does not choose it, has probably forgotten to.
+    """
     notes = []
     for key, catalogue in CATALOGUES.items():
         names = [entry.name for entry in setup.added if entry.catalogue is catalogue]
@@ -291,7 +297,7 @@ def _channel_file(
 
 
 def _are_draws(channels: FileNames | Channels | Iterable[Channels] | None) -> bool:
-    """Whether the setting `channels` holds the draws themselves, and not the names of files."""
+    """Return whether the setting `channels` holds the draws themselves, and not file names."""
     if isinstance(channels, list | tuple):
         return not channels or not all(isinstance(item, str | os.PathLike) for item in channels)
     return isinstance(channels, Channels | Iterable) and not isinstance(channels, str)

@@ -24,7 +24,7 @@ FileNames = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def sweep_values(value: Any) -> list[Any]:
-    """From a list, or from text such as "0,5,10", "0:5:20" or "[1 2 4:8]"."""
+    """Read a sweep's values from a list, or from text such as "0,5,10", "0:5:20" or "[1 2 4:8]"."""
     if not isinstance(value, str):
         return [
             v
@@ -54,17 +54,23 @@ def _range(text: str) -> Sequence[str | float]:
 
 
 def plain_key(key: str) -> str:
-    """A key may be written like its flag, in any letter case. An option stays as it is."""
+    """Return a key in its one spelling.
+
+    A key may be written like its flag, in any letter case. An option stays as it is.
+    """
     return key.strip() if "." in key else key.strip().lower().replace("-", "_")
 
 
 def swept_options(sweep: Iterable[str], owner: str) -> dict[str, str]:
-    """The keys of the form OWNER.OPTION, each with its option."""
+    """Return the keys of the form OWNER.OPTION, each with its option."""
     return {key: key.rpartition(".")[2] for key in sweep if key.rpartition(".")[0] == owner}
 
 
 def option_value(value: Any) -> Any:
-    """A swept value as an option. Flags give text, and ranges give whole numbers as floats."""
+    """Return a swept value as an option.
+
+    Flags give text, and ranges give whole numbers as floats.
+    """
     value = literal(value) if isinstance(value, str) else value
     value = value.item() if isinstance(value, np.generic) else value
     return (
@@ -118,7 +124,7 @@ def as_paths(value: FileNames) -> list[str]:
 
 
 def _in_order(members: tuple[CasePart, ...]) -> tuple[CasePart, ...]:
-    """That of their enum; among graphs, the user's own."""
+    """Return the members in the order of their enum, or with graphs in the user's order."""
     if any(isinstance(member, Graph) for member in members):
         return tuple(dict.fromkeys(members))
     return tuple(member for member in type(members[0]) if member in members)
@@ -244,17 +250,17 @@ class Study(BaseModel):
 
     @property
     def rules(self) -> dict[str, bool]:
-        """Those of the changes to a design before it is scored that are switched on."""
+        """Return the rules that are switched on. Each changes a design before it is scored."""
         return {key: True for key in ("new_precoder", "repair") if getattr(self, key)}
 
     @property
     def link_variables(self) -> dict[str, str]:
-        """Those of `variables` that are in the channel files."""
+        """Return the entries of `variables` that are in the channel files."""
         return {role: name for role, name in self.variables.items() if role.upper() != "Z"}
 
     @property
     def impedance_variable(self) -> str | None:
-        """The one that is in the coupling file."""
+        """Return the name of the variable that is in the coupling file."""
         return self.variables.get("Z") or self.variables.get("z")
 
 
@@ -275,7 +281,7 @@ def require_known_keys(keys: Iterable[str], known: Collection[str], where: str) 
 
 
 def validated(model: type[Model], settings: Settings, spell: Spelling) -> Model:
-    """An instance of a pydantic model from those of the settings that are its fields."""
+    """Return an instance of a pydantic model from those of the settings that are its fields."""
     try:
         return model(**{k: v for k, v in settings.items() if k in model.model_fields})
     except ValidationError as error:
@@ -301,7 +307,7 @@ def validated(model: type[Model], settings: Settings, spell: Spelling) -> Model:
 
 
 def sweep_advice(key: str, value: Any, spell: Spelling) -> str:
-    """For a setting that was given several values."""
+    """Return advice for a setting that was given several values."""
     text = value if isinstance(value, str) else ",".join(map(str, as_list(value)))
     if not re.search(r"\w\s*[,: ]\s*-?\w", text):
         return ""

@@ -88,7 +88,7 @@ def _decode(data: bytes) -> str:
 
 
 def _shallow(document: dict[str, Json]) -> dict[str, Json]:
-    """The document, unless it is so deep that later steps would run out of stack."""
+    """Return the document, unless it is so deep that later steps would run out of stack."""
     level: list[Json] = [document]
     for _ in range(MAX_DEPTH):
         nests = (
@@ -189,7 +189,7 @@ def _from_document(path: Path, document: Settings) -> StudyFile:
 
 
 def _dotted(sweep: Settings) -> Settings:
-    """TOML reads `objective.static_w = ...` as a table within the table."""
+    """Flatten a sweep. TOML reads `objective.static_w = ...` as a table within the table."""
     flat: Settings = {}
     for key, value in sweep.items():
         is_owner = isinstance(value, dict) and value

@@ -4,7 +4,7 @@ FIRST_COUNT, USUAL_CAP = 20, 640
 
 
 def trial_counts(cap: int) -> list[int]:
-    """Each has twice the draws of the one before, and the last is the cap."""
+    """Return the numbers of draws. Each is twice the one before, and the last is the cap."""
     counts = [FIRST_COUNT]
     while counts[-1] < cap:
         counts.append(2 * counts[-1])

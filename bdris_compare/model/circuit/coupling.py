@@ -17,14 +17,14 @@ ASYMMETRY = 1e-3
 
 
 def asymmetry(matrix: Array) -> float:
-    """‖Z − Zᵀ‖ as a share of ‖Z‖."""
+    """Return ‖Z − Zᵀ‖ as a share of ‖Z‖."""
     return float(np.linalg.norm(matrix - matrix.T) / (np.linalg.norm(matrix) or 1))
 
 
 def checked_impedance(
     values: ArrayLike, cells: int, name: str = "coupling", allowed_asymmetry: float = ASYMMETRY
 ) -> Array:
-    """Z in ohms, exactly symmetric. Refuses one that no passive reciprocal array has."""
+    """Return Z in ohms, exactly symmetric. Refuse one that no passive reciprocal array has."""
     impedance = frozen(values, complex, name)
     if impedance.shape != (cells, cells):
         raise InputError(f"{name} is {shape_text(impedance.shape)}, but there are {cells} cells")
@@ -45,7 +45,7 @@ def checked_impedance(
 
 @functools.lru_cache(maxsize=8)
 def dipole_impedance(cells: int, spacing: float) -> Array:
-    """Quarter-wave dipoles along y, on a grid 8 wide of this pitch (in λ).
+    """Return Z of quarter-wave dipoles along y, on a grid 8 wide of this pitch (in λ).
 
     Each is matched alone, by a coil and a resistor in series that bring it to Z0.
     """
@@ -78,14 +78,17 @@ def dipole_impedance(cells: int, spacing: float) -> Array:
 
 
 def dipole_correlation(cells: int, spacing: float) -> Array:
-    """Of those dipoles under isotropic scattering: mutual resistance over radiation resistance."""
+    """Return the correlation of those dipoles under isotropic scattering.
+
+    It is mutual resistance over radiation resistance.
+    """
     correlation = dipole_impedance(cells, spacing).real / radiation_resistance()
     np.fill_diagonal(correlation, 1)
     return correlation
 
 
 def radiation_resistance() -> float:
-    """Of one dipole, in ohms: the integral of its far field."""
+    """Return one dipole's radiation resistance in ohms, which is the integral of its far field."""
     cosines, weights = np.polynomial.legendre.leggauss(24)
     arm = np.pi * LENGTH
     pattern = (np.cos(arm * cosines) - np.cos(arm)) ** 2 / (1 - cosines**2)
@@ -93,6 +96,9 @@ def radiation_resistance() -> float:
 
 
 def whitening(impedance: Array) -> Array:
-    """S = √Z0·(Re Z)^(−1/2). Any passive circuit acts as I − S² + S Θ S, for a contraction Θ."""
+    """Return S = √Z0·(Re Z)^(−1/2).
+
+    Any passive circuit acts as I − S² + S Θ S, for a contraction Θ.
+    """
     values, vectors = np.linalg.eigh(impedance.real)
     return vectors * np.sqrt(Z0 / values) @ vectors.T

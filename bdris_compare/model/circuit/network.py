@@ -10,18 +10,18 @@ LARGEST = 1e8
 
 
 def scattering(admittance: Array) -> Array:
-    """Φ = 2(I + Z0·Y)⁻¹ − I."""
+    """Return Φ = 2(I + Z0·Y)⁻¹ − I."""
     eye = np.eye(admittance.shape[-1])
     return 2 * np.linalg.inv(eye + Z0 * admittance) - eye
 
 
 def scattering_of(circuit: Circuit, values: Array, loss_ohm: float = 0.0) -> Array:
-    """Of components with these susceptances, each in series with a resistance."""
+    """Return Φ of components with these susceptances, each in series with a resistance."""
     return scattering(circuit.blocks(1j * values / (1 + 1j * values * loss_ohm)))
 
 
 def coupled(phi: Array, impedance: Array) -> Array:
-    """I − 2·Z0·(Y⁻¹ + Z)⁻¹ for an M×M Φ, in a form that holds at short and open circuits."""
+    """Return I − 2·Z0·(Y⁻¹ + Z)⁻¹ for an M×M Φ, in a form that holds at short and open circuits."""
     eye = np.eye(len(phi))
     return (
         eye
@@ -30,7 +30,10 @@ def coupled(phi: Array, impedance: Array) -> Array:
 
 
 def nearest_values(circuit: Circuit, phi: Array, known: Array | None = None) -> tuple[Array, float]:
-    """The allowed values nearest to Φ's own, or to `known` ones, and how far their Φ is from it."""
+    """Return the allowed values nearest to those of Φ, or to `known` ones.
+
+    The second result is the distance of their Φ from this one.
+    """
     allowed = [
         circuit.rounded(values)
         for values in (recovered(circuit, phi) if known is None else [known])
@@ -40,7 +43,7 @@ def nearest_values(circuit: Circuit, phi: Array, known: Array | None = None) -> 
 
 
 def recovered(circuit: Circuit, phi: Array) -> list[Array]:
-    """Candidates for the components' values that give a symmetric unitary Φ."""
+    """Return candidates for the components' values that give a symmetric unitary Φ."""
     vectors, values = _spectrum(phi)
     shorts = abs(values) > 0.1 * LARGEST
 
@@ -61,7 +64,7 @@ def recovered(circuit: Circuit, phi: Array) -> list[Array]:
 
 
 def _spectrum(phi: Array) -> tuple[Array, Array]:
-    """The real eigenvectors that Z0·B has in common with Φ, and its eigenvalues."""
+    """Return the real eigenvectors that Z0·B has in common with Φ, and its eigenvalues."""
     size = phi.shape[1]
     vectors = np.ones(phi.shape)
     if size > 1:
@@ -78,7 +81,10 @@ def _spectrum(phi: Array) -> tuple[Array, Array]:
 
 
 def _into_the_pattern(block: Array, shorted: Array, circuit: Circuit) -> Array:
-    """Φ says nothing of B·v for a shorted direction v. This is the change there that fits best."""
+    """Return the change of B in the shorted directions that fits best.
+
+    Φ says nothing of B·v for a shorted direction v.
+    """
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     outside = ~(circuit.connections | np.eye(len(block), dtype=bool))

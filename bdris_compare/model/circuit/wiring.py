@@ -31,7 +31,7 @@ class Circuit:
 
     @property
     def width(self) -> int:
-        """How many later cells of its group a cell is joined to, at most."""
+        """Return how many later cells of its group a cell is joined to, at most."""
         widest = self.group_size - 1
         return (
             min(self.architecture.width, widest) if isinstance(self.architecture, Graph) else widest
@@ -44,7 +44,7 @@ class Circuit:
 
     @functools.cached_property
     def connections(self) -> Array:
-        """M̄×M̄: which cells of a group share a component."""
+        """Return an M̄×M̄ matrix that says which cells of a group share a component."""
         i, j = np.ogrid[: self.group_size, : self.group_size]
         stem = isinstance(self.architecture, Graph) and self.architecture.kind == "stem"
         return _locked(
@@ -53,13 +53,16 @@ class Circuit:
 
     @functools.cached_property
     def edges(self) -> Array:
-        """A row (i, j) with i < j for each edge, counting cells from 0."""
+        """Return a row (i, j) with i < j for each edge, counting cells from 0."""
         firsts = np.arange(0, self.cells, self.group_size)[:, None, None]
         return _locked((firsts + np.argwhere(np.triu(self.connections))).reshape(-1, 2))
 
     @functools.cached_property
     def levels(self) -> Array | None:
-        """A row of the susceptances allowed to ground, and one of those on edges; None for any."""
+        """Return a row of the susceptances allowed to ground, and a row of those on edges.
+
+        None means that any value is allowed.
+        """
         if self.listed_levels:
             return _locked(np.array([self.listed_levels] * 2))
         if not self.bits:
@@ -72,7 +75,7 @@ class Circuit:
         return _locked(np.array([values, values / np.sqrt(mean_degree)]))
 
     def susceptance(self, values: ArrayLike) -> Array:
-        """B, M×M, from a value for each cell's component to ground and then for each edge."""
+        """Return B, M×M, from the values of the components to ground and then of the edges."""
         return merge_blocks(self.blocks(np.asarray(values)), self.cells)[0].real
 
     def blocks(self, values: Array) -> Array:
@@ -85,13 +88,13 @@ class Circuit:
         return blocks
 
     def values(self, blocks: Array) -> Array:
-        """The components' values in the blocks of a B, whose other entries are passed over."""
+        """Return the components' values in the blocks of a B. Its other entries are ignored."""
         size, (i, j) = self.group_size, self.edges.T
         ground = np.sum(blocks * (self.connections | np.eye(size, dtype=bool)), axis=2)
         return np.concatenate([ground.ravel(), -blocks[i // size, i % size, j % size]])
 
     def nearest_levels(self, values: Array) -> Array:
-        """The index of each value's nearest level, by the phase that it alone would reflect."""
+        """Return the index of each value's nearest level, by the phase that it alone reflects."""
         assert self.levels is not None
         indices = []
         for susceptances, levels in zip(np.split(values, [self.cells]), self.levels, strict=True):
@@ -111,7 +114,7 @@ class Circuit:
 
 
 def _locked(array: Array) -> Array:
-    """Circuits are shared between solves, so their arrays cannot be written to."""
+    """Return a read-only copy, since circuits are shared between solves."""
     return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
 
 
