@@ -24,6 +24,7 @@ from ..model.channels import Channels
 from ..model.errors import Declined, Fatal
 from ..model.no_surface import excused, without_surface
 from ..model.objectives import built_in_name
+from ..model.options import Options
 from ..model.problem import Problem
 from ..model.scoring import VIOLATION_PARTS, evaluate
 from ..model.seeding import seed_globals
@@ -34,7 +35,6 @@ from ..optim.convention_checks import DRAWS, better_reading
 from ..optim.surfaces.projection import repaired
 from ..optim.systems.routes import with_best_precoder
 from ..optim.systems.search import slow_gradient_warning
-from ..plugins.data import Options
 from .error_message import error_message
 from .tracking import state
 

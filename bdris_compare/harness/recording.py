@@ -34,7 +34,9 @@ def open_run(plan: Plan, folder: Path | None, workers: Workers) -> Iterator[Run]
     with claim(folder) as store:
         keys = [entry.key for entry in plan.series] + [entry.key for entry in plan.bounds]
         for record in store.suppliers(keys):
-            plan.fingerprints.require_same(record, f"go on in {folder}, or choose another --out")
+            plan.fingerprints.require_same(
+                dict(record), f"go on in {folder}, or choose another --out"
+            )
         if others := other_versions(here, [setup.source.record.get("environment", {})]):
             setup.notes.append(f"warning: the recorded run had {', '.join(others)}")
         for note in setup.notes + setup.caveats + crowding([here]):

@@ -17,8 +17,9 @@ import cloudpickle
 from ..files.disk.paths import base_name
 from ..model.catalogue import is_ours
 from ..model.errors import InputError, one_line
+from ..model.options import Options
 from ..model.solver import solvers
-from .data import Data, Options, python_data, texts_in
+from .data import Data, python_data, texts_in
 from .files import Plugin, origins
 from .registry import CATALOGUES, Entry, PluginCatalogue, solver_class, source_file
 from .sources import (

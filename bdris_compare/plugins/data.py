@@ -25,9 +25,6 @@ from ..model.errors import InputError
 from ..processes import FAMILY, THREAD_SETTINGS
 from .sources import digest
 
-Options = dict[str, Any]
-"""The options of a plugin, by name. Each plugin decides their types."""
-
 MAX_ENTRIES = 50_000
 """A folder with more files is not searched to its end."""
 

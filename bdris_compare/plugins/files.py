@@ -21,9 +21,10 @@ from ..matlab.interpreter import Runtime, find_program, kind_of
 from ..matlab.solver import MatlabModel, MatlabSolver
 from ..model.channels import channel_models
 from ..model.errors import InputError
+from ..model.options import Options
 from ..model.solver import solvers
 from . import registry
-from .data import Data, Options, matlab_data, python_data, texts_in
+from .data import Data, matlab_data, python_data, texts_in
 from .registry import Entry
 from .sources import Sources
 

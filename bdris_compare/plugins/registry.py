@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from ..compatibility import FIRST_NAMES
 from ..model import fading  # noqa: F401  Its names are taken.
-from ..model.catalogue import Catalogue, is_ours
+from ..model.catalogue import Base, Catalogue, is_ours
 from ..model.channels import ChannelModel, channel_models
 from ..model.errors import InputError, listing, one_line
 from ..model.objective import Objective, objectives
@@ -133,7 +133,7 @@ def solver_class(name: str) -> type[Solver]:
     return solvers.classes[name]
 
 
-def known(catalogue: PluginCatalogue, choice: object) -> str:
+def known(catalogue: Catalogue[Base], choice: object) -> str:
     """Return a choice in its one spelling. Installed packages are asked only for a new name."""
     if str(choice) not in catalogue.classes:
         discover()

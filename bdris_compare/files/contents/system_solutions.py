@@ -16,12 +16,11 @@ import numpy as np
 from ...model.arrays import Array, shape_text
 from ...model.errors import InputError
 from ...model.problem import Problem
-from ...model.sets import Set, Sides, Surface
+from ...model.sets import Set, Sets, Sides, Surface
 from ...model.solution import Solution
 from ...model.system import Values, checked_values, sets_of
 from ..formats.writing import FileValue, write_variables
 
-_Sets = Set | list["_Sets"] | tuple["_Sets", ...]
 _Value = Array | list["_Value"] | tuple["_Value", ...]
 _PartialValue = Array | list["_PartialValue"] | None
 """A variable's value, with None for whatever is missing."""
@@ -49,12 +48,12 @@ def as_arrays(problem: Problem, solution: Solution) -> dict[str, Array]:
 def from_arrays(problem: Problem, arrays: Mapping[str, Array]) -> Values:
     """Return the design that the arrays hold. What is missing is left for the scoring to name."""
 
-    def value(name: str, sets: _Sets, array: Array | None) -> _PartialValue:
+    def value(name: str, sets: Sets, array: Array | None) -> _PartialValue:
         if isinstance(sets, Set) and (isinstance(sets, Surface) or not isinstance(sets, Sides)):
             if isinstance(sets, Surface) and array is not None and array.size == sets.cells:
                 return array.ravel()
             return array if array is not None and array.size else None
-        members = sets if isinstance(sets, list | tuple) else [Surface.like(sets)] * sets.count
+        members = [Surface.like(sets)] * sets.count if isinstance(sets, Sides) else sets
         names = [f"{name}_{place + 1}" for place in range(len(members))]
         if array is None:
             values = [

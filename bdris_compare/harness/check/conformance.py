@@ -17,13 +17,12 @@ from ...model.cases import Case
 from ...model.errors import InputError, counted, listing
 from ...model.no_surface import lacks_surface
 from ...model.objective import direction, objective_of, objectives
-from ...model.options import checked_options, parse_choice
+from ...model.options import Options, checked_options, parse_choice
 from ...model.scoring import DESIGN_PARTS, VIOLATION_PARTS
 from ...model.solver import TrainedSolver, require_known_words, solvers, understood
 from ...model.system import systems
 from ...optim.convention_checks import CONVENTIONS, DRAWS, Hint, hint_text, settled_hint
 from ...plugins.code import Code
-from ...plugins.data import Options
 from ...plugins.registry import Entry, solver_class
 from .observation import RescaledJob, observe
 from .pairings import Request, checked_request, file_mates, in_words, solver_pairings

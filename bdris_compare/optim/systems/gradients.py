@@ -172,9 +172,10 @@ def traced_entries(problem: Problem, layout: Layout, point: Traced) -> Result:
     def ask(objective: Objective, method: str, link: Link) -> Array:
         return _stacked(getattr(objective, method)(link))
 
+    as_an_array: Any = point  # It stands in for one wherever the model's code uses it.
     try:
         with standing_in(problem.system, problem.objective):
-            parts = entries_of(wrapped, layout.values(point), ask)
+            parts = entries_of(wrapped, layout.values(as_an_array), ask)
             joined: Any = np.concatenate([point[:0], *parts])
             return joined.result
     except Exception as error:

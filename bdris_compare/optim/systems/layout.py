@@ -7,7 +7,6 @@ frames. The first two parts together are the `precoding`, which the search holds
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
@@ -16,13 +15,9 @@ from ...model.link import Link
 from ...model.margins import floor_ratios, margins_of
 from ...model.objective import answer, direction
 from ...model.problem import Problem
-from ...model.sets import Set, leaves, mapped
+from ...model.sets import Member, Set, leaves, mapped
 from ...model.slots import Ask, by_slot
 from ...model.system import Values, link_of, sets_of
-from .tape import Operand
-
-SetValue: TypeAlias = "Operand | tuple[Operand, Operand]"
-"""The value of a set: an array, or (Φr, Φt) for Sides."""
 
 
 @dataclass
@@ -30,12 +25,12 @@ class Part:
     """A set. It is free unless it is `held`: then that gives its value from its z."""
 
     set: Set
-    held: Callable[["Operand | float"], SetValue] | None
+    held: Callable[[Array | float], Member] | None
     has_size: bool
     rows: slice = None  # type: ignore[assignment]
     size_row: int = 0
 
-    def value(self, point: Operand) -> SetValue:
+    def value(self, point: Array) -> Member:
         z = point[self.size_row] if self.has_size else 0.0
         if self.held:
             return self.held(z)
@@ -73,7 +68,7 @@ class Layout:
         """Return whether a precoder has a matrix for each of several slots."""
         return any(len(part.set.shape) > 2 for part in self.powers)
 
-    def values(self, point: Operand) -> Values:
+    def values(self, point: Array) -> Values:
         return mapped(lambda part: part.value(point), self.tree)
 
     def direction(self, point: Array, row: int) -> Array:
@@ -100,7 +95,7 @@ class Layout:
     def design(self, point: Array) -> Values:
         """Return the values with each Binary at exactly 0 or 1."""
 
-        def exact(part: Part, value: SetValue) -> SetValue:
+        def exact(part: Part, value: Member) -> Member:
             return part.set.nearest(value) if part.set.is_binary else value
 
         return mapped(exact, self.tree, self.values(point))

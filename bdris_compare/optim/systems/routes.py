@@ -11,7 +11,7 @@ from ...model.errors import InputError, listing
 from ...model.objectives import built_in_name
 from ...model.problem import Problem
 from ...model.scoring import effective_channel
-from ...model.sets import Set, mapped
+from ...model.sets import Member, Set, mapped
 from ...model.solution import Solution, StopReason
 from ...model.system import checked_values, sets_of
 from ..ascent import multistart
@@ -19,7 +19,7 @@ from ..ascent.finite_differences import FiniteDifferences, inputs_of
 from ..ascent.multistart import PRECODER_ITERATIONS, PRECODER_TOLERANCE
 from ..surfaces.reduction import ConvergenceInfo
 from .compiler import has_jax
-from .layout import Part, SetValue, free
+from .layout import Part, free
 from .search import SystemSearch
 from .tape import Untraceable
 
@@ -89,7 +89,7 @@ def with_best_precoder(
     else:
         values = checked_values(sets, surface)
 
-    def part(variable_set: Set, value: SetValue) -> Part:
+    def part(variable_set: Set, value: Member) -> Part:
         return (
             free(variable_set)
             if variable_set.is_power
