@@ -2,15 +2,15 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from ..execution.sandbox import Limits
 from ..execution.workers import Workers, workers_at
 from ..experiment.draws.sanity_checks import examine
 from ..experiment.plan.series import Plan
+from ..experiment.settings.setting import Overrides
 from ..experiment.settings.setup import Setup, resolve
 from ..experiment.settings.studyfile import StudyFile
 from ..files.disk.paths import user_path
@@ -19,13 +19,10 @@ from ..model.catalogue import is_ours
 from ..plugins.code import Code
 from .channel_generation import with_draws
 
-Settings = Mapping[str, Any]
-"""Keys of a study file with their values, which have not been checked yet."""
-
 
 def make_setup(
     source: StudyFile,
-    overrides: Settings,
+    overrides: Overrides,
     out: str | Path | None = None,
     as_flags: bool = False,
 ) -> Setup:
@@ -44,7 +41,7 @@ def make_setup(
 
 def make_plan(
     source: StudyFile,
-    overrides: Settings,
+    overrides: Overrides,
     out: str | Path | None = None,
     as_flags: bool = False,
 ) -> Plan:

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ...experiment.settings.setting import Overrides
 from ...model.errors import listing
 from ...model.objective import objectives
 from ...model.solver import solvers, understood
 from ...model.system import systems
 from ...plugins.files import origins
 from ...plugins.registry import Entry, PluginCatalogue, known, solver_class
-from ..preparation import Settings
 
 SURFACE, SUM_RATE = "surface", "sum-rate"
 
@@ -22,10 +22,10 @@ class Request:
 
     system: str | None = None
     objective: str | None = None
-    sizes: Settings = field(default_factory=dict)
+    sizes: Overrides = field(default_factory=dict)
 
 
-def checked_request(system: str | None, objective: str | None, sizes: Settings) -> Request:
+def checked_request(system: str | None, objective: str | None, sizes: Overrides) -> Request:
     """Return a request with each choice in its one spelling, or refuse an unknown one."""
     return Request(
         None if system is None else known(systems, system),
@@ -49,7 +49,7 @@ class Pairing(NamedTuple):
         """Return whether a user wrote its system or its objective."""
         return not (systems.is_built_in(self.system) and objectives.is_built_in(self.objective))
 
-    def settings(self, floor_db: float) -> Settings:
+    def settings(self, floor_db: float) -> Overrides:
         """Return its part of a scenario. Only an objective that needs SINR floors gets them."""
         needs_floors = self.objective == "transmit-power" and objectives.is_built_in(self.objective)
         floors = {"min_sinr_db": floor_db} if needs_floors else {}

@@ -4,14 +4,14 @@ import itertools
 from collections.abc import Iterator, Sequence, Set
 
 from ...experiment.settings.scenario import Scenario
+from ...experiment.settings.setting import Overrides
 from ...model.cases import Architecture, Case, Mode
 from ...model.channels import channel_models
 from ...model.errors import InputError
 from ...model.system import cases_of, systems
-from ..preparation import Settings
 from .pairings import Pairing, Request, loaded
 
-FAMILIES: tuple[Settings, ...] = (
+FAMILIES: tuple[Overrides, ...] = (
     {},
     {"antennas": 2},
     {"direct_link": True},
@@ -33,7 +33,7 @@ FLOOR_DB = -10
 NINE = tuple(itertools.product(Mode, Architecture))
 SPREAD = (("reflective", "group"), ("transmissive", "full"), ("hybrid", "single"))
 CIRCUITS = (("reflective", "single"), ("reflective", "group"))
-KINDS: dict[str, tuple[Settings, tuple[tuple[str, str], ...]]] = {
+KINDS: dict[str, tuple[Overrides, tuple[tuple[str, str], ...]]] = {
     "multi-antenna": ({"user_antennas": 2}, SPREAD),
     "any-objective": ({"objective": "min-rate"}, SPREAD),
     "any-system": ({"system": "sectors"}, CIRCUITS),
@@ -48,7 +48,7 @@ KINDS: dict[str, tuple[Settings, tuple[tuple[str, str], ...]]] = {
 SMALL = {"cells": 8, "groups": 2, "power_dbm": 17}
 """A quarter of the paper's cells, with the power that keeps its SNR."""
 
-EDGES: dict[str, Settings] = {
+EDGES: dict[str, Overrides] = {
     "K=1 a side": {"reflective_users": 1, "transmissive_users": 1},
     "N=1": {"antennas": 1},
     "N<K": {"antennas": 2, "reflective_users": 3, "transmissive_users": 3},
@@ -74,7 +74,9 @@ def cases() -> Iterator[Probe]:
             yield scenarios[0].case(mode, architecture), scenarios
 
 
-def of_pairing(pairing: Pairing, words: Set[str], sizes: Settings, spread: bool) -> Iterator[Probe]:
+def of_pairing(
+    pairing: Pairing, words: Set[str], sizes: Overrides, spread: bool
+) -> Iterator[Probe]:
     """Yield every case. With `spread`, the first three have every mode and architecture."""
     pairs = dict.fromkeys([*(SPREAD if spread else ()), *NINE])
     for reciprocal in (False, True) if "reciprocal" in words else (False,):
@@ -88,7 +90,7 @@ def further_kinds(words: Set[str], request: Request) -> list[str]:
     return [word for word in KINDS if word in words and not chosen & KINDS[word][0].keys()]
 
 
-def of_kind(word: str, pairings: Sequence[Pairing], sizes: Settings) -> Iterator[Probe]:
+def of_kind(word: str, pairings: Sequence[Pairing], sizes: Overrides) -> Iterator[Probe]:
     """Yield the cases of one of the KINDS. Each is offered with one pairing after another."""
     settings, pairs = KINDS[word]
     scenarios = [s for pairing in pairings for s in _scenarios(pairing, settings, sizes)]
@@ -96,7 +98,7 @@ def of_kind(word: str, pairings: Sequence[Pairing], sizes: Settings) -> Iterator
         yield scenarios[0].case(*pair), list(dict.fromkeys(scenarios))
 
 
-def _scenarios(pairing: Pairing, settings: Settings, sizes: Settings) -> list[Scenario]:
+def _scenarios(pairing: Pairing, settings: Overrides, sizes: Overrides) -> list[Scenario]:
     """Return the small set-up of each family, and then the paper's own."""
     families = list(FAMILIES)
     if pairing.is_users:  # A system may read links that only a user's channel model draws.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 from ...execution.job import Job, Row
 from ...experiment.settings.scenario import Scenario
+from ...experiment.settings.setting import Overrides
 from ...model.cases import Case
-from ..preparation import Settings
 from . import probes
 from .pairings import Pairing, Request, in_words
 from .posing import why_not_posed
@@ -42,7 +42,7 @@ class Survey:
     unposed: list[str] = field(default_factory=list)
     out_of_reach: list[Scenario] = field(default_factory=list)
     not_written_for: dict[Pairing, Outcome] = field(default_factory=dict)
-    fixed_sizes: Settings = field(default_factory=dict)
+    fixed_sizes: Overrides = field(default_factory=dict)
 
     def run(self, words: Set[str]) -> None:
         """Offer each pairing, and then each further kind of problem among the solver's words."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...experiment.draws.sanity_checks import require_valid_objectives, snr_db
 from ...experiment.settings.scenario import Scenario
+from ...experiment.settings.setting import Overrides
 from ...experiment.settings.setup import Setup, resolve
 from ...experiment.settings.studyfile import StudyFile
 from ...files.disk.paths import user_path
@@ -23,13 +24,13 @@ from ...optim.ascent.finite_differences import inputs_of
 from ...optim.systems.search import slow_gradient_warning
 from ...plugins.files import Plugin, load_as_channel_model
 from ...plugins.registry import CATALOGUES, Entry, PluginCatalogue, discover, solver_class
-from ..preparation import Settings, make_setup
+from ..preparation import make_setup
 from ..single_solve import solve
 from .conformance import Finding, examine_solver
 from .pairings import SUM_RATE, SURFACE, Pairing, Request, file_mates, in_words, loaded, partners
 from .probes import MORE_USERS
 
-SIZES: dict[str, Settings] = {
+SIZES: dict[str, Overrides] = {
     "the paper's sizes": {},
     "M=16, N=2, Kr=3, Kt=1": {
         "cells": 16,
@@ -42,7 +43,7 @@ SIZES: dict[str, Settings] = {
 }
 
 
-def check_channel_model(choice: str, users_sizes: Settings) -> list[Finding]:
+def check_channel_model(choice: str, users_sizes: Overrides) -> list[Finding]:
     """`choice` is a registered name, with any options. Only `users_sizes` are tried, if any."""
     tried = (
         {", ".join(f"{key}={value}" for key, value in users_sizes.items()): users_sizes}
@@ -113,7 +114,7 @@ def check_objective(choice: str, request: Request) -> list[Finding]:
     return [Finding("sound", "fail", next(iter(faults.values())), advice)]
 
 
-def _objective_findings(pairing: Pairing, sizes: Settings) -> list[Finding]:
+def _objective_findings(pairing: Pairing, sizes: Overrides) -> list[Finding]:
     """Raise InputError if the objective has no meaning on that system, even with more users."""
     faults: list[InputError] = []
     for settings in [sizes] if sizes else [{}, MORE_USERS]:
@@ -125,7 +126,7 @@ def _objective_findings(pairing: Pairing, sizes: Settings) -> list[Finding]:
     raise faults[0]
 
 
-def _problems(pairing: Pairing, sizes: Settings, are_users_sizes: bool) -> list[Problem]:
+def _problems(pairing: Pairing, sizes: Overrides, are_users_sizes: bool) -> list[Problem]:
     """Return the problems to optimise, once the objective has been seen to fit every mode.
 
     Another system may need all of the paper's cells, and is slower, so it gets one problem.
@@ -145,11 +146,11 @@ def _problems(pairing: Pairing, sizes: Settings, are_users_sizes: bool) -> list[
     return problems
 
 
-def _setup(pairing: Pairing, sizes: Settings) -> Setup:
+def _setup(pairing: Pairing, sizes: Overrides) -> Setup:
     """Return a study of one draw. Its system may need a direct link, or a user's channel model."""
     settings = {"trials": 1, **pairing.settings(FLOOR_DB), **sizes}
     models = [{"fading": model} for model in loaded(channel_models)]
-    sources: list[Settings] = [{}, *models, {"direct_link": True}]
+    sources: list[Overrides] = [{}, *models, {"direct_link": True}]
     faults = []
     for draws in sources:
         try:
