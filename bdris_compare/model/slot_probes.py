@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, complex_normal
 from .link import Link
+from .problem import Problem
 
 
 def _like(link: Link, channel: Array, precoder: Array, noise: Array, shares: Array | None) -> Link:
@@ -34,6 +35,14 @@ def equal_slots(link: Link, count: int | None = None) -> Link:
     count = count or link.slots[0]
     shares = None if link.shares is None else np.full(count, 1 / count)
     return selected(link, np.zeros(count, int), shares)
+
+
+def silent(problem: Problem, link: Link) -> Link:
+    """Return one slot of the same design, in which nothing is sent or heard."""
+    arrays = (np.zeros(array.shape[-2:], complex) for array in (link.channel, link.precoder))
+    other = Link(problem, *arrays)
+    other.variables = link.variables
+    return other
 
 
 def varied(link: Link, gain: float = 1, zero_forcing: bool = False) -> Link:

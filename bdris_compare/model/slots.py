@@ -10,6 +10,7 @@ hold for it:
 - A slot without a share of the time adds nothing to the value.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from functools import partial
@@ -22,15 +23,18 @@ from .errors import InputError
 from .link import Link
 from .objective import Objective, answer, defined_answer, fault
 from .problem import Problem
+from .sets import leaves, mapped
 from .slot_probes import (
     counts_the_slots,
     equal_slots,
     reduces_the_slots,
     same_entries,
     selected,
+    silent,
     varied,
     with_other_count_in_the_system,
 )
+from .system import sets_of
 
 Ask = Callable[[Objective, str, Link], Array]
 
@@ -55,22 +59,61 @@ class Reading(Enum):
     EACH_SLOT = auto()
 
 
+class Silence(Enum):
+    """What the time is worth that the shares leave, for an objective that gets each slot alone."""
+
+    ZERO = auto()
+    """It is worth nothing, as for a rate."""
+
+    COUNTS = auto()
+    """It has a value of its own, as for a mean squared error."""
+
+    UNDEFINED = auto()
+    """It has no value, as for an SINR in decibels. The mean is then over the slots' time alone."""
+
+
 _readings: dict[object, Reading] = {}
+_silences: dict[object, Silence] = {}
 
 
 def by_slot(problem: Problem, method: str, link: Link, ask: Ask = answer) -> Array:
     """Return the objective's `value` or `margins` in the reading that is right for it."""
     if link.slots and reading_of(problem, method) is Reading.EACH_SLOT:
-        return _from_each_slot(problem.objective, method, link, ask)
+        return _from_each_slot(problem, method, link, ask)
     return ask(problem.objective, method, link)
 
 
-def _from_each_slot(objective: Objective, method: str, link: Link, ask: Ask) -> Array:
-    """Return the mean of the slots' values, or the margins of every slot."""
+def _from_each_slot(problem: Problem, method: str, link: Link, ask: Ask) -> Array:
+    """Return the mean of the slots' values over the time, or the margins of every slot."""
+    objective = problem.objective
     answers = np.stack([ask(objective, method, link.slot(i)) for i in range(link.slots[0])])
     if method == "margins":
         return answers
-    return answers.mean(axis=0) if link.shares is None else np.tensordot(link.shares, answers, 1)
+    if link.shares is None:
+        return answers.mean(axis=0)
+    total, used = np.tensordot(link.shares, answers, 1), link.shares.sum()
+    if (silence := silence_of(problem)) is Silence.UNDEFINED:
+        return total / used
+    if silence is Silence.ZERO:
+        return total
+    return total + (1 - used) * ask(objective, method, silent(problem, link))
+
+
+def silence_of(problem: Problem) -> Silence:
+    """Return what the objective's value is in a slot in which nothing is sent."""
+    if (key := _key(problem)) not in _silences:
+        with np.errstate(all="ignore"):
+            links = [silent(problem, link) for link in trial_links(problem)]
+            values = [_answer_or_none(problem.objective, "value", link) for link in links]
+        if any(value is None for value in values):
+            _silences[key] = Silence.UNDEFINED
+        else:
+            _silences[key] = Silence.COUNTS if any(map(np.any, values)) else Silence.ZERO
+    return _silences[key]
+
+
+def _key(problem: Problem) -> object:
+    return type(problem.objective), repr(vars(problem.objective)), problem._structure
 
 
 def as_asked(problem: Problem, method: str, link: Link) -> Link:
@@ -85,10 +128,34 @@ def reading_of(problem: Problem, method: str) -> Reading:
         return Reading.WHOLE
     if objective.reads_slots is not None:
         return Reading.WHOLE if objective.reads_slots else Reading.EACH_SLOT
-    key = method, type(objective), repr(vars(objective)), problem._structure
-    if key not in _readings:
-        _readings[key] = _examined(objective, method, list(_probes(problem)))
+    if (key := (method, _key(problem))) not in _readings:
+        reading = _examined(objective, method, list(_probes(problem)))
+        if reading is Reading.EACH_SLOT and (name := _variable_of_all_slots(problem, method)):
+            what = f"reads the variable {name}, which holds all slots; use link.precoder, or "
+            raise fault(objective, method, what + DECLARE)
+        _readings[key] = reading
     return _readings[key]
+
+
+@np.errstate(all="ignore")
+def _variable_of_all_slots(problem: Problem, method: str) -> str | None:
+    """Return the name of a precoder for all slots, if the method reads it from the variables."""
+    link = next(trial_links(problem))
+    ask, count = partial(_answer_or_none, problem.objective, method), link.slots[0]
+    for name, sets in sets_of(problem).items() if count > 1 else ():
+        members = [member for _, member in leaves(sets)]
+        has_an_axis = any(len(member.shape) > 2 and member.shape[0] == count for member in members)
+        if all(member.is_power for member in members) and (has_an_axis or len(members) == count):
+            for probe in (link, link.slot(0)):
+                other = copy.copy(probe)
+                other.variables = {**link.variables, name: mapped(_doubled, link.variables[name])}
+                if not same_entries(ask(probe), ask(other)):
+                    return name
+    return None
+
+
+def _doubled(array: Array) -> Array:
+    return 2 * array
 
 
 def _probes(problem: Problem) -> Iterator[Link]:
@@ -180,7 +247,11 @@ def require_right_reading(problem: Problem, link: Link) -> None:
 def readings_in_words(problem: Problem) -> Iterator[str]:
     """Say which reading an undeclared objective gets, wherever the other one would differ."""
     objective, name = problem.objective, str(problem.objective)
-    if objective.reads_slots is not None or not has_a_choice(link := next(trial_links(problem))):
+    if not has_a_choice(link := next(trial_links(problem))):
+        return
+    if sentence := about_the_time_left(problem):
+        yield sentence
+    if objective.reads_slots is not None:
         return
     for method in ("value", "margins"):
         reading = reading_of(problem, method)
@@ -197,6 +268,12 @@ def readings_in_words(problem: Problem) -> Iterator[str]:
                     "the number of users. If it means the number of slots, the result is wrong; "
                     "set reads_slots = True. If it means the users, set reads_slots = False."
                 )
+        elif variable := _variable_of_all_slots(problem, method):
+            yield (
+                f"Warning: {name}.{method} reads the variable {variable}, which holds all slots. A "
+                "sum over it grows with their number, whereas link.transmit_power is their mean. "
+                "If that is meant, set reads_slots = True."
+            )
         elif reading is Reading.COMBINES_THE_SLOTS:
             yield (
                 f"Warning: {name}.{method} combines the first axis itself, so it gets all slots at "
@@ -213,6 +290,21 @@ def readings_in_words(problem: Problem) -> Iterator[str]:
                 f"{name}.{method} gets all slots at once, so its rates and transmit power are "
                 "means over the slots. With reads_slots = False, it would get each slot alone."
             )
+
+
+def about_the_time_left(problem: Problem) -> str | None:
+    """Say how the objective counts the time that the shares leave, unless that is worth 0."""
+    shares = [link.shares for link in trial_links(problem) if link.shares is not None]
+    if all(abs(part.sum() - 1) < 1e-9 for part in shares):
+        return None
+    if reading_of(problem, "value") is not Reading.EACH_SLOT:
+        return None
+    name = str(problem.objective)
+    return {
+        Silence.COUNTS: f"For {name}, the time outside the slots counts as one without a signal.",
+        Silence.UNDEFINED: f"The mean of {name} leaves out the time outside the slots, since it "
+        "has no value without a signal.",
+    }.get(silence_of(problem))
 
 
 def has_a_choice(link: Link) -> bool:
@@ -233,7 +325,7 @@ def _readings_differ(problem: Problem, method: str) -> bool:
     for link in _probes(problem):
         try:
             whole = answer(problem.objective, method, link)
-            apart = _from_each_slot(problem.objective, method, link, answer)
+            apart = _from_each_slot(problem, method, link, answer)
         except InputError:
             continue
         if np.isfinite(np.append(whole, apart)).all() and not same_entries(whole, apart):

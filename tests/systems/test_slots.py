@@ -206,3 +206,44 @@ def test_one_that_counts_the_users_on_the_last_axis_is_asked_about_each_slot():
 def test_a_line_says_that_an_entry_for_each_slot_is_worth_the_worst_slot():
     (line,) = readings_in_words(problem_of(objective_of(lambda link: link.sinr), [1, 2]))
     assert "it is worth its worst slot" in line
+
+
+@pytest.mark.parametrize("declared", [{}, {"reads_slots": False}])
+def test_the_time_that_the_shares_leave_has_the_error_of_no_signal(declared):
+    objective = objective_of(lambda link: np.sum(1 / (1 + link.sinr)), **declared)
+    whole = score(objective, None).objective_value
+    assert score(objective, [1, 1], [0.2, 0.1]).objective_value == pytest.approx(0.3 * whole + 1.4)
+    lines = "".join(readings_in_words(problem_of(objective, [1, 1], [0.2, 0.1])))
+    assert "counts as one without a signal" in lines
+
+
+@pytest.mark.parametrize("shares", [[0.5], [0.2, 0.1]])
+def test_a_value_that_needs_a_signal_is_a_mean_over_the_slots_alone(shares):
+    objective = objective_of(lambda link: 10 * np.log10(np.min(link.sinr)))
+    whole = score(objective, None).objective_value
+    assert score(objective, [1] * len(shares), shares).objective_value == pytest.approx(whole)
+
+
+@pytest.mark.slow
+def test_sending_nothing_does_not_minimise_an_error():
+    bc.load_plugin(CASE_FILES / "tdma.py")
+    objective = objective_of(lambda link: np.sum(1 / (1 + link.sinr)), maximise=False)
+    values = []
+    for system in ("tdma", "surface"):
+        problem = bc.Scenario(cells=4, power_dbm=20, system=system).problem("reflective", "single")
+        problem = problem._changed(objective=objective)
+        values.append(bc.evaluate(problem, bc.solve(problem, "joint-lbfgs")).objective_value)
+    assert values[0] == pytest.approx(values[1], rel=2e-3)
+
+
+def test_one_that_reads_the_precoder_of_all_slots_is_warned_of_or_refused():
+    def on_tones(rates):
+        def value(link):
+            return np.sum(rates(link)) / np.sum(abs(link.variables["precoder"]) ** 2)
+
+        return on_eight_tones(len)._changed(objective=objective_of(value))
+
+    (line,) = readings_in_words(on_tones(lambda link: link.rates))
+    assert line.startswith("Warning: Mine.value reads the variable precoder, which holds all slots")
+    with pytest.raises(bc.InputError, match=r"holds all slots; use link\.precoder"):
+        list(readings_in_words(on_tones(lambda link: log2(1 + link.sinr))))

@@ -9,7 +9,7 @@ from ...model.no_surface import direct_links, has_only_the_surface
 from ...model.objective import Objective
 from ...model.objectives import built_in_name
 from ...model.sets import leaves
-from ...model.slots import has_a_choice, reading_of, takes_the_worst_slot
+from ...model.slots import about_the_time_left, has_a_choice, reading_of, takes_the_worst_slot
 from ...model.system import has_margins, sets_of, systems
 from ..draws.system_checks import departures
 from ..settings.scenario import Scenario
@@ -30,6 +30,7 @@ class SystemFacts(TypedDict):
         has_other_sets: Whether it has any other, which `random-phase` draws at random.
         scaled: The variables that `random-phase` scales as a whole, to meet the margins.
         departures: The system's own remarks.
+        time_left: How the objective counts the time that the shares leave.
     """
 
     slots: str
@@ -42,6 +43,7 @@ class SystemFacts(TypedDict):
     has_other_sets: bool
     scaled: list[str]
     departures: list[str]
+    time_left: str | None
 
 
 @np.errstate(all="ignore")
@@ -73,6 +75,7 @@ def system_facts(setup: Setup) -> SystemFacts:
             if has_margins(problem.system) and any(s.is_interval and s.has_size for s in sets)
         ],
         departures=departures(setup),
+        time_left=about_the_time_left(problem) if has_reading else None,
     )
 
 

@@ -32,6 +32,8 @@ def about_slots(record: Record) -> Iterator[str]:
         yield "Its value is that of the worst slot or tone."
     elif readings:
         yield "Its value is taken of all slots or tones at once, with rates that are their means."
+    if facts.get("time_left"):
+        yield latex(facts["time_left"])
     if readings.get("margins") == "EACH_SLOT":
         yield "Its constraints must hold in each slot or tone alone."
 
