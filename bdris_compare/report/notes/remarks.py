@@ -142,7 +142,7 @@ def _about_violations(solver: str, rows: pd.DataFrame, repairing: bool) -> list[
     repairable = (rows["status"] == "infeasible") & (rows["violation"] != rows["constraints"])
     if len(bad := rows[repairable]) and not repairing:
         worst = bad["violation"].max()
-        apart = ", apart from draws in outage," if worst < rows["violation"].max() else ""
+        apart = ", other than a missed margin or floor," if worst < rows["violation"].max() else ""
         notes.append(
             f"The worst violation of {solver}{apart} is {worst:.1e}; --repair scores such a "
             "design at the nearest feasible one."
