@@ -170,7 +170,8 @@ class Plan:
             assert isinstance(code, Code)
             if record.get("code", {}).get(name, code.digest) != code.digest:
                 self.setup.notes.append(
-                    f"warning: the code of {name} is not that of the recorded run"
+                    f"warning: the code of {name} is not that of the recorded run, in its own "
+                    "files or in those of bdris-compare"
                 )
             elif record.get("data", {}).get(label, competitor.digest) != competitor.digest:
                 self.setup.notes.append(
