@@ -21,6 +21,9 @@ from ..plugins.code import Code
 Kept = Mapping[str, Mapping[str, Any]]
 """A record's `kept_draws`: for the name of each point's draws, a file, `code` and `unread`."""
 
+WATCHED = {*FADING_KEYS, "power_dbm"} - {"fading"}
+"""The settings that a report leaves out if the model does not read them."""
+
 
 def with_draws(setup: Setup, earlier: Sequence[Kept] = ()) -> Setup:
     """Add the draws of the user's models. `earlier` is from the runs of the result folder."""
@@ -51,7 +54,10 @@ class _Generation:
         size = 16 * self.setup.trials * (point.cells + users) * (point.antennas + users)
         require_within("unpacked bytes", size, point.fading)
         draws, made_by, unread = self._kept(point, digest)
-        self.unread = set(unread) - (code.plugin.fields_named(unread) if code.plugin else set())
+        self.unread = set(WATCHED if unread is None else unread)
+        self.unread -= code.plugin.fields_named(self.unread) if code.plugin else set()
+        if draws and unread is None:
+            self._watch_again(code, point)
         fresh = not draws
         draws = draws or self._draw(code, point, [0])
         # Points that differ in power, say, and agree on the first draw, share all.
@@ -76,23 +82,30 @@ class _Generation:
         self.made.append((settings, drawn))
         return drawn
 
+    def _watch_again(self, code: Code, point: Scenario) -> None:
+        """Run the model only to see what it reads, which an older record does not say."""
+        try:
+            self._draw(code, point, range(self.setup.trials))
+        except InputError:  # Its data or its interpreter may be gone. The kept draws still serve.
+            self.unread.clear()
+
     def _kept(
         self, point: Scenario, digest: str
-    ) -> tuple[list[Channels], str | None, Collection[str]]:
-        """Return the draws so far, with their `code` and their `unread` settings.
+    ) -> tuple[list[Channels], str | None, Collection[str] | None]:
+        """Return the draws so far, with their `code` and, if known, their `unread` settings.
 
         A run that is repeated has its own draws, whatever the model's data are now.
         """
         name, trials = name_of_draws(point, self.setup.study.seed), self.setup.trials
         recorded = self.setup.source.record.get("kept_draws", {}).get(name)
         if recorded and len(draws := kept_draws(recorded["file"])) >= trials:
-            return draws[:trials], recorded["code"], recorded.get("unread", ())
+            return draws[:trials], recorded["code"], recorded.get("unread")
         if (so_far := self.setup.drawn.get(point)) and so_far.code:
             return list(so_far.draws), so_far.code, so_far.unread
         for kept in (run[name] for run in self.earlier if name in run):
             if kept["code"] == digest and (draws := kept_draws(kept["file"])):
-                return draws[:trials], digest, kept.get("unread", ())
-        return [], digest, {*FADING_KEYS, "power_dbm"} - {"fading"}
+                return draws[:trials], digest, kept.get("unread")
+        return [], digest, None
 
     def _draw(self, code: Code, point: Scenario, trials: Sequence[int]) -> list[Channels]:
         draws: list[Channels] = []

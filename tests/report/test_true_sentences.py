@@ -1,5 +1,6 @@
 """Captions and methods.tex state only what played a part in the run."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -220,3 +221,14 @@ def test_a_surface_that_stays_free_is_not_called_reciprocal():
     )
     assert "reciprocal is set, but has no effect" in table
     assert ("reciprocal surface" in table, "Reciprocal surface" in methods) == (False, False)
+
+
+def test_a_repeat_of_an_older_record_finds_out_what_its_model_reads():
+    settings = {"plugins": CASE_FILES / "deploy.py", "fading": "deploy", "transmissive_users": 0}
+    texts(**settings, solvers="fixed-surface", out="out")
+    record = json.loads(Path("out/run.json").read_text())
+    for kept in record["kept_draws"].values():
+        del kept["unread"]
+    Path("older.json").write_text(json.dumps(record))
+    methods = methods_and_references(with_variants(bc.run_study("older.json", jobs=1)))[0]
+    assert ("Rician factor" in methods, "Distance from BS" in methods) == (True, False)
