@@ -11,6 +11,7 @@ they are also the next multipliers.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from types import ModuleType
 
 import numpy as np
 
@@ -44,36 +45,36 @@ class Multipliers:
         return Multipliers(*(np.array(column).T for column in columns))
 
 
-def augmented(multipliers: Multipliers, entries: Array) -> tuple[Array, Array]:
-    """Return 1 + the merit, and its slope in each of the entries: the values, then the margins."""
-    count, stiffness = len(multipliers.weights), multipliers.stiffness
-    values, margins = (entries[:count] - multipliers.offset) / multipliers.unit, entries[count:]
-    merit, slopes = 1 + values[0], np.empty_like(entries)
-    slopes[0] = 1 / multipliers.unit
+def augmented(multipliers: Multipliers, entries: Array, xp: ModuleType = np) -> tuple[Array, Array]:
+    """Return 1 + the merit, and its slope in each of the entries: the values, then the margins.
+
+    `xp` is `numpy`, or `jax.numpy` where this is compiled together with a system.
+    """
+    count, stiffness, unit = len(multipliers.weights), multipliers.stiffness, multipliers.unit
+    values, margins = (entries[:count] - multipliers.offset) / unit, entries[count:]
+    merit, weights = 1 + values[0], xp.ones_like(values)
     if count > 1:
-        weights = nearest_in_simplex(multipliers.weights - stiffness * values)
-        merit = 1 + np.sum(
-            weights * values + (weights - multipliers.weights) ** 2 / (2 * stiffness), 0
-        )
-        slopes[:count] = weights / multipliers.unit
-    if len(margins):
-        prices = next_prices(multipliers, margins)
-        merit = merit - np.sum(prices**2 - multipliers.prices**2, axis=0) / (2 * stiffness)
-        slopes[count:] = prices / np.hypot(multipliers.scales, margins)
-    return merit, slopes
+        weights = nearest_in_simplex(multipliers.weights - stiffness * values, xp)
+        change = weights - multipliers.weights
+        merit = 1 + xp.sum(weights * values + change**2 / (2 * stiffness), axis=0)
+    if not len(margins):
+        return merit, weights / unit
+    prices = next_prices(multipliers, margins, xp)
+    merit = merit - xp.sum(prices**2 - multipliers.prices**2, axis=0) / (2 * stiffness)
+    return merit, xp.concatenate([weights / unit, prices / xp.hypot(multipliers.scales, margins)])
 
 
-def next_prices(multipliers: Multipliers, margins: Array) -> Array:
+def next_prices(multipliers: Multipliers, margins: Array, xp: ModuleType = np) -> Array:
     """Return the margins' next multipliers.
 
     Margins go through asinh, so that one which is far out does not drown the others.
     """
-    relative = np.arcsinh(margins / multipliers.scales)
-    return np.maximum(0, multipliers.prices - multipliers.stiffness * (relative - SPARE))
+    relative = xp.arcsinh(margins / multipliers.scales)
+    return xp.maximum(0, multipliers.prices - multipliers.stiffness * (relative - SPARE))
 
 
-def nearest_in_simplex(points: Array) -> Array:
+def nearest_in_simplex(points: Array, xp: ModuleType = np) -> Array:
     """Return the point of the simplex that is nearest to each column."""
-    sums = np.cumsum(-np.sort(-points, axis=0), axis=0)
-    shifts = ((sums - 1).T / np.arange(1, len(points) + 1)).T
-    return np.maximum(0, points - shifts.max(axis=0))
+    sums = xp.cumsum(-xp.sort(-points, axis=0), axis=0)
+    shifts = ((sums - 1).T / xp.arange(1, len(points) + 1)).T
+    return xp.maximum(0, points - shifts.max(axis=0))

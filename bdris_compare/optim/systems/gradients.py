@@ -12,7 +12,7 @@ from ...model.arrays import Array
 from ...model.link import Link
 from ...model.objective import Objective, Undefined
 from ...model.problem import Links, Problem
-from ..ascent.lagrangian import SPARE, Multipliers, augmented
+from ..ascent.lagrangian import Multipliers, augmented
 from ..kernels.lanes import LANES
 from .derivative_check import derivatives_agree
 from .layout import Layout, entries_of
@@ -85,7 +85,7 @@ class Compiled(Differences):
         tape, first = Tape(), probes[:, np.isfinite(expected).all(axis=0).argmax()].copy()
         result = traced_entries(problem, layout, Traced(first, tape, Result(0)))
         extra = 0 if plain else self.count * 2 - self.values + 3
-        self.replay = Replay(tape, result, layout.size, self._weigh, extra)
+        self.replay = Replay(tape, result, layout.size, self._merit, extra)
         self.given = np.ones((layout.size + extra, LANES))
         self.multipliers: Multipliers | None = None
         entries = self.entries(probes)
@@ -142,23 +142,19 @@ class Compiled(Differences):
             gradient[:, lacking] = super().ascent(points, multipliers, lacking)[0][:, lacking]
         return gradient, merit
 
-    def _weigh(
+    def _merit(
         self, jnp: ModuleType, entries: "JaxArray", numbers: "JaxArray"
     ) -> tuple["JaxArray", "JaxArray"]:
-        """Compute `lagrangian.augmented` for one lane. With a stiffness of 0, only weigh."""
+        """Return one lane's merit and slopes. The `numbers` are the fields of its Multipliers.
+
+        With a stiffness of 0, the slopes are just the weights and the prices.
+        """
         if not len(numbers):
             return entries[0], jnp.ones(1)
         weights, prices, scales = jnp.split(numbers[:-3], [self.values, self.count])
-        offset, unit, stiffness = numbers[-3:]
-        values, margins = (entries[: self.values] - offset) / unit, entries[self.values :]
-        shifted = weights - stiffness * values
-        shifts = (jnp.cumsum(-jnp.sort(-shifted)) - 1) / jnp.arange(1, self.values + 1)
-        shares = jnp.maximum(0, shifted - shifts.max()) if self.values > 1 else jnp.ones(1)
-        costs = jnp.maximum(0, prices - stiffness * (jnp.arcsinh(margins / scales) - SPARE))
-        penalty = jnp.sum((shares - weights) ** 2) - jnp.sum(costs**2 - prices**2)
-        slopes = jnp.concatenate([shares / unit, costs / jnp.hypot(scales, margins)])
-        slopes = jnp.where(stiffness > 0, slopes, numbers[: self.count])
-        return 1 + shares @ values + penalty / (2 * stiffness), slopes
+        multipliers = Multipliers(weights, prices, scales, *numbers[-3:])
+        merit, slopes = augmented(multipliers, entries, jnp)
+        return merit, jnp.where(multipliers.stiffness > 0, slopes, numbers[: self.count])
 
 
 def traced_entries(problem: Problem, layout: Layout, point: Traced) -> Result:
