@@ -83,8 +83,9 @@ def sweep(
 
 @compiled
 def best_split(excess: float, chi_r: float, chi_t: float) -> tuple[float, float]:
-    """Return the amplitudes (√(1 − α), √α) that minimise excess·α − 2χ_t √α − 2χ_r √(1 − α) on [0,
-    1].
+    """Return (√(1 − α), √α) for the α in [0, 1] that minimises this function:
+
+    excess·α − 2χ_t √α − 2χ_r √(1 − α)
 
     The search runs over u with √α = 2u / (1 + u²). That is monotone, so the cost keeps its one
     minimum, and it resolves both amplitudes evenly up to the ends, where a χ of 0 can put it.

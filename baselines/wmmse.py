@@ -44,9 +44,7 @@ class Wmmse(FractionalSolver):
 
 
 def dimmings(problem: Problem) -> Array:
-    """Return factors for the channel that lead from a modest SNR towards the true one, if that is
-    high.
-    """
+    """Return factors on the channel that lead from a modest SNR to a high true one."""
     streams = min(problem.streams, problem.antennas) * (problem.weights.max() or 1)
     excess = upper_bound(problem) / streams - MODEST_RATE
     stages = STAGES if excess > 0 else 0

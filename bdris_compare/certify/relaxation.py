@@ -180,9 +180,7 @@ class Dual:
         return self.made_feasible(point, 2)
 
     def made_feasible(self, point: Array, margin: float) -> Array:
-        """Return the point with the multipliers scaled to `margin` times the least that the slack
-        allows.
-        """
+        """Return the point with multipliers of `margin` times the least that the slack allows."""
         alone = point.copy()
         alone[self.tangents] = 0
         spread = self.map @ np.linalg.solve(self.slack(alone), adjoint(self.map))
@@ -193,9 +191,7 @@ class Dual:
         return scaled
 
     def evaluate(self, point: Array) -> tuple[float, float, Array] | None:
-        """Return the dual's value, its barrier and the slack's Cholesky factor; None outside the
-        cone.
-        """
+        """Return the dual's value, barrier and slack's Cholesky factor; None outside the cone."""
         mixes = point[self.mixes]
         if not (mixes.min() > 0 and mixes.max() < 1):
             return None
@@ -216,9 +212,7 @@ class Dual:
         return (float(value), float(barrier), factor) if np.isfinite(value + barrier) else None
 
     def derivatives(self, point: Array, factor: Array, mu: float) -> tuple[Array, Array, Array]:
-        """Return the gradients of the value and of the barrier, and the Hessian of value +
-        μ·barrier.
-        """
+        """Return the gradients of value and barrier, and the Hessian of value + μ·barrier."""
         inverse = lapack.zpotri(factor, lower=True)[0]
         inverse += adjoint(np.tril(inverse, -1))
         push, hessian = self._of_slack(np.ascontiguousarray(inverse))
@@ -279,9 +273,7 @@ class Dual:
         return push, hessian
 
     def certificate(self, point: Array, value: float) -> Certificate:
-        """Return the proof: a point's value, raised by what eigenvalues show that rounding may
-        hide.
-        """
+        """Return a point's value, raised by what the eigenvalues show that rounding may hide."""
         slack, gain = self.slack(point), self._gain(point)
         scale = np.linalg.norm(slack) + np.linalg.norm(abs(self.map).T @ abs(gain) @ abs(self.map))
         doubt = ROUNDING * (len(slack) + len(gain)) * scale

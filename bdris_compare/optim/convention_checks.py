@@ -49,9 +49,7 @@ class Hint(NamedTuple):
 
 
 def is_telling(problem: Problem) -> bool:
-    """Return whether readings can be compared by a factor: the value is positive, with no
-    constraints.
-    """
+    """Return whether readings compare by a factor: the value is positive and unconstrained."""
     positive = "sum-rate", "received-power", "channel-gain", "min-rate", "energy-efficiency"
     return (
         built_in_name(problem.objective) in positive

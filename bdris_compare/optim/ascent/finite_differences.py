@@ -190,9 +190,7 @@ class FiniteDifferences:
         self.relevant = self.relevant[:0]
 
     def _steps(self, points: Array) -> Array:
-        """Return steps relative to each number, but not below a share of its neighbours or of the
-        noise.
-        """
+        """Return relative steps, none below a share of the neighbours or of the noise."""
         sizes = abs(points)
         for name, rows in self.rows.items():
             if name in COMPLEX:

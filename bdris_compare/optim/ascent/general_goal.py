@@ -82,9 +82,7 @@ class GeneralGoal(Goal):
         self.objective.forget()
 
     def survey(self, count: int) -> tuple[Array, Array]:
-        """Return the entries in so many lanes, and how each would change if all it reads were
-        doubled.
-        """
+        """Return the entries in so many lanes, and how each changes if its inputs double."""
         points, entries, slopes, _ = self.measure(np.arange(count), thorough=True)
         self.values, self.margin_scales = self.objective.values, self.objective.margin_scales
         return entries, np.sum(abs(slopes * points), axis=1)

@@ -292,9 +292,7 @@ def with_best_precoder(
     tolerance: float = PRECODER_TOLERANCE,
     max_iterations: int = PRECODER_ITERATIONS,
 ) -> Solution:
-    """Return the same surface, with the best precoder for the channel that it gives in this
-    problem.
-    """
+    """Return the same surface, with the best precoder for its channel in this problem."""
     channel = effective_channel(problem, surface)
     precoder, convergence_info = precoder_for(problem, channel, tolerance, max_iterations)
     return replace(surface, precoder=precoder * np.sqrt(problem.power), **convergence_info)

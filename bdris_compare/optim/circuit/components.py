@@ -251,9 +251,7 @@ def _backward(
 def _sensitivity(
     voltages: View, adjoints: View, i: int, j: int, denominator: Pack
 ) -> tuple[Pack, Pack]:
-    """Return the slope and curvature of the component between i and j, or to ground if they are
-    equal.
-    """
+    """Return the slope and curvature of the component from i to j, or to ground if i = j."""
     product, v_squared, u_squared = spread(0j), spread(0.0), spread(0.0)
     for n in range(voltages.shape[1]):
         v, u = voltages[i, n], adjoints[i, n]

@@ -73,9 +73,7 @@ def turns(problem: Problem, count: int) -> Array:
 
 
 def fits(problem: Problem, design: Solution, count: int = 8) -> Array:
-    """Return rows of susceptances for a design of `ideal_problem`, one for each of its common
-    phases.
-    """
+    """Return the susceptances of a design of `ideal_problem`, in a row for each common phase."""
     circuit = problem.circuit
     phi_r, phi_t = surface_blocks(problem, design)
     phi = blocks_of_size(

@@ -102,9 +102,7 @@ class Search:
 
     @staticmethod
     def _perturbed(halving: SuccessiveHalving, surface: Components, best: Start) -> list[Start]:
-        """Return starts with other served streams, and starts with a few neighbouring cells drawn
-        anew.
-        """
+        """Return starts that serve other streams, or have a few adjacent cells drawn anew."""
         first, circuit, rng = halving.ascent.first, surface.circuit, halving.rng
         values = np.tile(surface.values(best.point[first:]), (2 * LANES, 1))
         fresh = np.array([surface.values(point) for point in surface.random(rng, len(values))])

@@ -109,9 +109,7 @@ def alternate(
 def surface_factors(
     users: Array, incident: Array, direct: Array, precoder: Array, amplitudes: Array, tau: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the fields of SurfaceObjective: H_g diag(τ), G_g W and diag(τ*) H_dᴴ W −
-    diag(amplitude).
-    """
+    """Return SurfaceObjective's H_g diag(τ), G_g W and diag(τ*) H_dᴴ W − diag(amplitude)."""
     groups, rows, count = users.shape
     left = np.empty(users.shape, np.complex128)
     right = np.empty((groups, incident.shape[1], count), np.complex128)

@@ -11,8 +11,7 @@ from ..kernels.matrices import abs2, adjoint_product, product, product_adjoint, 
 
 @compiled
 def auxiliaries(channel: Array, precoder: Array, weights: Array) -> tuple[float, Array, Array]:
-    """Return the weighted sum-rate in bit/s/Hz, and the best auxiliary variables of the FP
-    transform.
+    """Return the weighted sum-rate in bit/s/Hz, and FP's best auxiliary variables.
 
     These are √(weight_k (1 + ι_k)) with ι_k = SINR_k, and τ_k. With T = E W, maximising f_τ is
     then minimising ‖diag(τ*) T − diag(√(weight (1 + ι)))‖². The noise counts once in τ_k.

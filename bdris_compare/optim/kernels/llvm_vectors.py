@@ -208,9 +208,7 @@ def _define_view(function: Callable[[Array], lanes.View], pack: PackType) -> Non
 
 
 def _element(view: types.Type, index: types.Type) -> types.Type | None:
-    """Return the type of view[index]: a smaller view, a pack, or with one more index a plain
-    number.
-    """
+    """Return the type of view[index]: a smaller view, then a pack, then a number."""
     if not isinstance(view, ViewType):
         return None
     left = view.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)

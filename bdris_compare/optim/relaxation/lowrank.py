@@ -79,9 +79,7 @@ class LowRank:
 
 
 def _eigenvalue_bound(paths: Array, offset: Array, factor: Array, residuals: Array) -> float:
-    """Return the dual's value at the factor's multipliers, which are lowered until they are
-    feasible.
-    """
+    """Return the dual's value at the factor's multipliers, lowered until feasible."""
     groups, _, rows, columns = factor.shape
     slopes = np.einsum("gijk,sk->gsij", paths.conj(), residuals)
     products = adjoint(factor.reshape(groups, -1, columns)) @ slopes.reshape(groups, -1, columns)

@@ -30,9 +30,7 @@ class Form(Protocol):
 
 
 def exact_shape(problem: Problem) -> tuple[int, int, int] | None:
-    """Return groups × rank(H_g) × rank(G_g W), or None if a block has too few rows for the exact
-    form.
-    """
+    """Return groups × rank(H_g) × rank(G_g W), or None if a block has too few rows for that."""
     size = problem.group_size
     rows = min(size, problem.reflective_users) + min(size, problem.transmissive_users)
     columns = min(size, problem.antennas, problem.users)
@@ -107,9 +105,7 @@ def pull_of(objective: SurfaceObjective, count: int) -> float:
 def randomised(
     roots: list[Array], shape: tuple[int, int, int], samples: int, rng: np.random.Generator
 ) -> Array:
-    """Return feasible surfaces from each side's X = root·rootᴴ: its last column, then Gaussian
-    draws.
-    """
+    """Return feasible surfaces from each side's root of X: its last column, then draws."""
     parts = []
     for root in roots:
         draws = gaussian_draws(root, samples, rng)

@@ -63,9 +63,7 @@ class Reduced:
 def stacked_solution(
     problem: Problem, precoder: Array, blocks: Array, **details: Unpack[ConvergenceInfo]
 ) -> Solution:
-    """Return the Solution of a unit-power precoder and a stack of [Φr; Φt], or of the one side in
-    use.
-    """
+    """Return the Solution of a unit-power precoder and a stack of the sides in use."""
     size, mode = problem.group_size, problem.case.mode
     return Solution(
         precoder * np.sqrt(problem.power),
@@ -140,17 +138,14 @@ def _isometry_taking(source: Array, target: Array) -> Array:
 
 
 def _identity_except(span: Array, turn: Array, size: int) -> Array:
-    """Return the first `size` columns of the unitary that is `turn` within `span`, and I outside
-    it.
-    """
+    """Return `size` columns of the unitary that is `turn` within `span`, and I outside it."""
     blocks = span @ (turn - np.eye(turn.shape[1])) @ adjoint(span[:, :size])
     np.einsum("gii->gi", blocks[:, :size])[...] += 1
     return blocks
 
 
 def reduce_symmetric(problem: Problem) -> Reduced:
-    """Return the reduced problem of a reciprocal surface: the top square of each U_g must be
-    symmetric.
+    """Return the reduced problem of a reciprocal surface, where each U_g has a symmetric top.
 
     With Q spanning the group's G and conj(Hr), Φr = conj(Q) S Qᴴ is symmetric exactly when S is.
     """

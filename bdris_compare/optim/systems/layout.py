@@ -102,9 +102,7 @@ class Layout:
 
 
 def entries_of(problem: Problem, values: Values, ask: Ask = answer) -> list[Array]:
-    """Return the objective's values, signed so that more is better; the margins; and the SINR
-    floors.
-    """
+    """Return the values, signed so that more is better; the margins; and the SINR floors."""
     link: Link = link_of(problem, values)
     signed_values = direction(problem.objective) * np.ravel(by_slot(problem, "value", link, ask))
     floors = np.zeros(0) if problem.min_sinr is None else np.log(floor_ratios(problem, link))

@@ -28,9 +28,7 @@ MANY = 100
 
 
 def needs_variables(problem: Problem) -> bool:
-    """Return whether its value takes more than the channel E and the precoder of the paper's
-    system.
-    """
+    """Return whether its value needs more than the paper's channel E and precoder."""
     if not problem.system.is_the_papers:
         return True
     return not built_in_name(problem.objective) and "variables" in inputs_of(problem)

@@ -94,9 +94,7 @@ class Tape:
         return Result(len(self.steps) - 1)
 
     def signature(self) -> str:
-        """Return a text that is the same for two tapes that differ only in the values of their
-        constants.
-        """
+        """Return a text that ignores only the values of the tape's constants."""
         calls = [(step.function, step.arguments, step.keywords) for step in self.steps]
         with np.printoptions(threshold=sys.maxsize):
             return repr([calls, [(c.shape, c.dtype.kind) for c in self.constants], self.branches])
