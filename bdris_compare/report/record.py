@@ -1,4 +1,4 @@
-"""The types of a run's record and of the settings in it."""
+"""A run's record: its types, and the values that its settings take."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,3 +14,8 @@ SettingValue = str | float | bool | list["SettingValue"] | Mapping[str, "Setting
 
 Settings = Mapping[str, SettingValue]
 """The values of some settings, by their keys."""
+
+
+def values_of(record: Record, key: str) -> list[Any]:
+    """Return the values of a setting at all points."""
+    return list(record["study"]["sweep"].get(key, [record["study"].get(key)]))

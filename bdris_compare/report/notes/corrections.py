@@ -1,6 +1,6 @@
 """Warning of stored runs that an earlier version may have got wrong. docs/upgrading.md has why."""
 
-from ..record import Record, SettingValue
+from ..record import Record, values_of
 
 
 def correction_warning(record: Record) -> list[str]:
@@ -15,18 +15,14 @@ def correction_warning(record: Record) -> list[str]:
     ]
 
 
-def _values(record: Record, key: str) -> list[SettingValue]:
-    return list(record["study"]["sweep"].get(key, [record["study"].get(key)]))
-
-
 def _has_correlated_dipoles(record: Record) -> bool:
-    is_correlated = any(str(name).startswith("correlated") for name in _values(record, "fading"))
-    return is_correlated and any(_values(record, "spacing"))
+    is_correlated = any(str(name).startswith("correlated") for name in values_of(record, "fading"))
+    return is_correlated and any(values_of(record, "spacing"))
 
 
 def _has_a_corrected_system(record: Record) -> bool:
     """Only a user's system or objective has its code in the record."""
-    system, objective = str(_values(record, "system")[0] or ""), record.get("objective", {})
+    system, objective = str(values_of(record, "system")[0] or ""), record.get("objective", {})
     if "system" in record or (system and "code" in objective):
         return True
     if objective.get("counts_components") and system.startswith(("stacked", "sectors")):

@@ -13,7 +13,7 @@ from ...model.errors import listing
 from ...model.solver import solvers as solver_catalogue
 from ...plugins.registry import discover
 from ..escaping import latex
-from ..record import Record, Settings, SettingValue
+from ..record import Record, Settings, SettingValue, values_of
 from ..results import families, in_outage, record_of, unused_in, users_solvers
 from ..statistics.measures import measure_of
 from . import system_sentences
@@ -23,7 +23,6 @@ from .parameters import (
     is_built_in,
     names_of,
     parameter_table,
-    values_of,
 )
 
 ARCHITECTURES = {"single": "single", "group": "group", "full": "fully"}

@@ -7,7 +7,6 @@ new here appears under its own name.
 import inspect
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from ...experiment.settings.scenario import CATALOGUES, FADING_KEYS
 from ...experiment.settings.setting import Setting
@@ -16,17 +15,12 @@ from ...files.disk.paths import base_name
 from ...model.errors import listing
 from ...model.options import option_defaults, parse_choice
 from ..escaping import latex
-from ..record import Record, SettingValue
+from ..record import Record, SettingValue, values_of
 from ..results import unused_in
 
 IN_THE_TEXT = {*CATALOGUES, *keys_with("prose"), *keys_with("code")}
 
 DIRECT = {"direct_distance_m", "direct_path_loss_exponent"}
-
-
-def values_of(record: Record, key: str) -> list[Any]:
-    """Return the values of a setting at all points."""
-    return list(record["study"]["sweep"].get(key, [record["study"].get(key)]))
 
 
 def names_of(record: Record, key: str) -> list[str]:

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ...model.errors import listing
 from ..escaping import latex
-from ..record import Record
-from .parameters import values_of
+from ..record import Record, values_of
 
 FLOORS = {
     "": "Each user must reach a given SINR.",
