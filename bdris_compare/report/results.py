@@ -139,21 +139,6 @@ def baseline_of(frame: pd.DataFrame, chosen: str | None = None) -> str | None:
 PROBLEM = ["point", "mode", "architecture", "trial"]
 
 
-def in_outage(frame: pd.DataFrame) -> pd.Series:
-    """Return for each row whether no solver meets the constraints of its problem.
-
-    Some solver must have tried and missed: failures alone are no outage.
-    """
-    if "constraints" not in frame:
-        return pd.Series(False, frame.index)
-    missed = frame["constraints"] > record_of(frame)["study"]["tolerance"]
-    if not missed.any():
-        return missed
-    flags = frame[PROBLEM].assign(missed=missed, ok=frame["status"] == "ok")
-    anybody = flags.groupby(PROBLEM)[["missed", "ok"]].transform("any")
-    return anybody["missed"] & ~anybody["ok"]
-
-
 def users_of(rows: pd.DataFrame) -> pd.Series:
     """Return how many users each row's mode has."""
     front = rows["reflective_users"].where(rows["mode"] != "transmissive", 0)

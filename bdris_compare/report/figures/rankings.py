@@ -10,10 +10,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from ..escaping import figure_text
 from ..notes.description import settings, sweep_axis
 from ..notes.remarks import gap_notes
-from ..results import families, in_outage, record_of, timing_warnings
+from ..results import families, record_of, timing_warnings
 from ..statistics.comparisons import NEGLIGIBLE
 from ..statistics.intervals import share_interval
 from ..statistics.measures import Measure, measure_of
+from ..statistics.outage import in_outage
 from .bands import Band, band_of, means_by, numbers_of
 from .canvas import Canvas, Drawing
 from .charts import Plot, cases_in, panels

@@ -9,7 +9,6 @@ from ..record import Record
 from ..results import (
     PROBLEM,
     baseline_of,
-    in_outage,
     record_of,
     timing_warnings,
     users_of,
@@ -17,7 +16,7 @@ from ..results import (
 )
 from ..statistics.comparisons import undecided
 from ..statistics.measures import Measure, measure_of
-from ..statistics.outage import percent
+from ..statistics.outage import in_outage, percent
 from .corrections import correction_warning
 
 LATER_COLUMNS = (

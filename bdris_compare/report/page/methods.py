@@ -14,8 +14,9 @@ from ...model.solver import solvers as solver_catalogue
 from ...plugins.registry import discover
 from ..escaping import latex
 from ..record import Record, Settings, SettingValue, values_of
-from ..results import families, in_outage, record_of, unused_in, users_solvers
+from ..results import families, record_of, unused_in, users_solvers
 from ..statistics.measures import measure_of
+from ..statistics.outage import in_outage
 from . import system_sentences
 from .parameters import (
     has_direct_link,

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ...model.arrays import Array
 from ..record import Settings
-from ..results import baseline_of, in_outage, record_of, users_solvers
+from ..results import baseline_of, record_of, users_solvers
 from .intervals import DECIBELS, half_width, log_ratio, slope
 from .measures import Measure, measure_of
-from .outage import SCORED, misses_constraints
+from .outage import SCORED, in_outage, misses_constraints
 
 STATUSES = ("ok", "infeasible", "error", "timeout", "unsupported")
 

@@ -1,8 +1,8 @@
-"""A solver's own outage: the draws on which its design misses the constraints."""
+"""Outage: the draws on which one solver's design, or every solver's, misses the constraints."""
 
 import pandas as pd
 
-from ..results import record_of
+from ..results import PROBLEM, record_of
 
 SCORED = ("ok", "infeasible")
 """Only a solve with one of these statuses gave a design, which can meet or miss a constraint."""
@@ -17,6 +17,19 @@ def misses_constraints(frame: pd.DataFrame) -> pd.Series:
         return pd.Series(False, frame.index)
     tolerance = record_of(frame)["study"]["tolerance"]
     return (frame["status"] == "infeasible") & (frame["constraints"] > tolerance)
+
+
+def in_outage(frame: pd.DataFrame) -> pd.Series:
+    """Return for each row whether no solver meets the constraints of its problem.
+
+    Some solver must have tried and missed: failures alone are no outage.
+    """
+    missed = misses_constraints(frame)
+    if not missed.any():
+        return missed
+    flags = frame[PROBLEM].assign(missed=missed, ok=frame["status"] == "ok")
+    anybody = flags.groupby(PROBLEM)[["missed", "ok"]].transform("any")
+    return anybody["missed"] & ~anybody["ok"]
 
 
 def percent(share: float) -> str:
