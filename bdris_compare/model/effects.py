@@ -1,15 +1,16 @@
 """Finding out what a problem depends on, by changing one thing and looking at what follows."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, read_only
 from .beams import trial_links
 from .link import Link
 from .objective import Undefined
-from .problem import Problem
+from .problem import Links, Problem
 from .sets import leaves
 from .slots import by_slot
 from .system import system_margins
@@ -33,6 +34,19 @@ def effects_of(problem: Problem, link: Link) -> Effects:
     with suppress(Undefined):
         effects["system margins"] = system_margins(problem, dict(link.variables))
     return effects
+
+
+def scaled(
+    problem: Problem, factor: float, fields: Collection[str] = (), links: Collection[str] = ()
+) -> Problem:
+    """Return the problem with these of its own arrays, and these further links, times a factor."""
+    arrays = {name: vars(problem)[name] for name in fields}
+    return problem._with(
+        **{name: read_only(factor * array) for name, array in arrays.items() if array is not None},
+        links=Links(
+            {n: read_only(factor * a) if n in links else a for n, a in problem.links.items()}
+        ),
+    )
 
 
 def changed_entries(first: Array, second: Array) -> Array:

@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, read_only
-from .effects import Effects, changed_effects, changed_entries, differ, effects_of
+from .arrays import Array
+from .effects import Effects, changed_effects, changed_entries, differ, effects_of, scaled
 from .errors import listing
 from .objective import Undefined
-from .problem import Links, Problem
+from .problem import Problem
 from .scoring import Score
 from .sets import Set, Sides, leaves, mapped
 from .solver import solvers
@@ -52,7 +52,7 @@ def without_surface(problem: Problem) -> Problem:
     whole = WithoutComponents(**vars(problem._ideal()))
     if problem.system.is_the_papers:
         return whole
-    cut = _scaled(whole, 0, ["bs_to_surface", "surface_to_users"])
+    cut = scaled(whole, 0, ["bs_to_surface", "surface_to_users"])
     return whole if _effects(cut, _designs(cut)[0]) is None else cut
 
 
@@ -109,24 +109,12 @@ def _effects(problem: Problem, design: Values) -> Effects | None:
     return effects if all(np.isfinite(effects[name]).all() for name in OF_THE_LINK) else None
 
 
-def _scaled(
-    problem: Problem, factor: float, fields: Collection[str] = (), links: Collection[str] = ()
-) -> Problem:
-    arrays = {name: vars(problem)[name] for name in fields}
-    return problem._with(
-        **{name: read_only(factor * array) for name, array in arrays.items() if array is not None},
-        links=Links(
-            {n: read_only(factor * a) if n in links else a for n, a in problem.links.items()}
-        ),
-    )
-
-
 def _follows_the_direct_links(problem: Problem, design: Values) -> bool:
     """Return whether the channel is in proportion to the direct links, and so 0 without them."""
     channels = []
     for factor in (1, 2):
         if not (
-            effects := _effects(_scaled(problem, factor, ["direct"], direct_links(problem)), design)
+            effects := _effects(scaled(problem, factor, ["direct"], direct_links(problem)), design)
         ):
             return False
         channels.append(effects["channel"] / factor)
@@ -137,7 +125,7 @@ def _further_links_in_the_channel(problem: Problem, design: Values, effects: Eff
     """Return those that share a path with a link named Hd, which then may be no direct one."""
 
     def changes_the_channel(name: str) -> bool:
-        doubled = _effects(_scaled(problem, 2, links=[name]), design)
+        doubled = _effects(scaled(problem, 2, links=[name]), design)
         return doubled is None or differ(doubled["channel"], effects["channel"])
 
     others = (name for name, link in problem.links.items() if np.iscomplexobj(link))

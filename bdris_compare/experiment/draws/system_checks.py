@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Collection
 from contextlib import suppress
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.cases import Case
 from ...model.channels import alike
-from ...model.effects import differ
+from ...model.effects import differ, scaled
 from ...model.errors import InputError, listing
 from ...model.no_surface import direct_links
 from ...model.objective import Undefined
-from ...model.problem import Links, Problem
+from ...model.problem import Problem
 from ...model.scoring import excess_of_shares, require_added_noise
 from ...model.sets import leaves
 from ...model.system import Values, called, fault, link_of, sets_of, system_margins, trial_designs
@@ -33,7 +34,7 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
         name = f"system {str(problem.system)!r}"
         from_file = (setup.file[0].links or {}) if setup.file else None
         if from_file is not None and (drawn := sorted(problem.links.keys() - from_file.keys())):
-            if not from_file and not reads_in_any_draw("bs_to_surface", "surface_to_users"):
+            if not from_file and not reads_in_any_draw(["bs_to_surface", "surface_to_users"]):
                 raise InputError(
                     f"{name} would use nothing of the file; it needs {listing(drawn, 'and')} there"
                 )
@@ -41,7 +42,7 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
                 f"The file has no {listing(drawn, 'and')}, so {name} draws that itself."
             )
         has_direct = problem.direct is not None and draw.direct is not None and draw.direct.any()
-        if has_direct and not reads_in_any_draw("direct", *direct_links(problem)):
+        if has_direct and not reads_in_any_draw(["direct"], direct_links(problem)):
             raise InputError(f"{name} ignores the direct link; add problem.direct to its channel")
 
 
@@ -114,17 +115,21 @@ def _outputs(problem: Problem, design: Values) -> dict[str, Array]:
 
 
 def _reads_in_any_draw(
-    setup: Setup, point: Scenario, case: Case, design: Values, *names: str
+    setup: Setup,
+    point: Scenario,
+    case: Case,
+    design: Values,
+    fields: Collection[str],
+    links: Collection[str] = (),
 ) -> bool:
-    """A system may block a link at random. So further draws are tried, if they can be made."""
+    """Return whether the link changes with any of these arrays of the problem, or further links.
+
+    A system may block a link at random. So further draws are tried, if they can be made.
+    """
     trials = range(MOST_EXAMINED) if setup.follows_from_the_seed(point) else setup.examined_trials
-    return any(_reads(setup.problem(point, case, trial), design, *names) for trial in trials)
-
-
-def _reads(problem: Problem, design: Values, *names: str) -> bool:
-    """Return whether the link changes with any of these arrays or further links."""
-    other = problem._with(
-        **{name: 2 * getattr(problem, name) for name in names if name not in problem.links},
-        links=Links({name: 2 * a if name in names else a for name, a in problem.links.items()}),
-    )
-    return differ(_outputs(problem, design)["link"], _outputs(other, design)["link"])
+    for trial in trials:
+        problem = setup.problem(point, case, trial)
+        doubled = scaled(problem, 2, fields, links)
+        if differ(_outputs(problem, design)["link"], _outputs(doubled, design)["link"]):
+            return True
+    return False
