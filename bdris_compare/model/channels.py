@@ -226,8 +226,10 @@ def alike(first: Channels, second: Channels, tolerance: float = 1e-5) -> bool:
     In that precision, ray tracers add up their paths in any order.
     """
     for a, b in itertools.zip_longest(first.arrays, second.arrays):
-        if (a is None) != (b is None):
+        if a is None and b is None:
+            continue
+        if a is None or b is None or a.shape != b.shape:
             return False
-        if a is not None and np.linalg.norm(a - b) > tolerance * np.linalg.norm(a):
+        if np.linalg.norm(a - b) > tolerance * np.linalg.norm(a):
             return False
     return True

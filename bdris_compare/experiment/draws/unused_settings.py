@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...model.cases import Architecture
-from ...model.channels import Channels, alike
+from ...model.channels import alike
 from ...model.effects import pose_the_same
 from ...model.errors import InputError, listing
 from ...model.fading import draw_rng
@@ -90,13 +90,8 @@ def _with_another_option(point: Scenario) -> Iterator[tuple[str, Scenario]]:
 def _draws_differ(setup: Setup, first: Scenario, second: Scenario) -> bool:
     """Return whether the system itself would draw other links at the two points."""
     bare = replace(setup.channels(first, 0), links=None)
-    draws = (point.with_links(bare, draw_rng(0, setup.study.seed)) for point in (first, second))
-    return not _alike(*draws)
-
-
-def _alike(first: Channels, second: Channels) -> bool:
-    shapes = [[None if a is None else a.shape for a in draw.arrays] for draw in (first, second)]
-    return shapes[0] == shapes[1] and alike(first, second, 0)
+    one, other = (p.with_links(bare, draw_rng(0, setup.study.seed)) for p in (first, second))
+    return not alike(one, other, tolerance=0)
 
 
 def _are_the_same(setup: Setup, point: Scenario, other: Scenario) -> bool:
