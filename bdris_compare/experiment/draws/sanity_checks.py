@@ -50,11 +50,11 @@ def examine(setup: Setup) -> None:
         for problem in _one_problem_for_each_mode(setup, with_systems):
             for sentence in readings_in_words(problem):
                 setup.add_caveat(sentence)
-    for point in [point for point in setup.points if point.has_system and setup.cases(point)][:1]:
-        warn_of_powers_in_the_channel(setup, point)
-        _state_the_components(setup, point)
-    for sentence in departures(setup):
-        setup.add_caveat(sentence)
+    if (first := setup.points_with_cases[0]).has_system:
+        warn_of_powers_in_the_channel(setup, first)
+        _state_the_components(setup, first)
+        for sentence in departures(setup):
+            setup.add_caveat(sentence)
     examine_settings(setup)
 
 

@@ -32,8 +32,8 @@ def require_valid_system(setup: Setup, point: Scenario) -> None:
         design = _sound_design(problem)
         reads_in_any_draw = functools.partial(_reads_in_any_draw, setup, point, case, design)
         name = f"system {str(problem.system)!r}"
-        from_file = (setup.file[0].links or {}) if setup.file else None
-        if from_file is not None and (drawn := sorted(problem.links.keys() - from_file.keys())):
+        from_file = setup.links_of_the_file
+        if setup.file and (drawn := sorted(problem.links.keys() - from_file)):
             if not from_file and not reads_in_any_draw(["bs_to_surface", "surface_to_users"]):
                 raise InputError(
                     f"{name} would use nothing of the file; it needs {listing(drawn, 'and')} there"
@@ -67,7 +67,7 @@ def warn_of_powers_in_the_channel(setup: Setup, point: Scenario) -> None:
 def departures(setup: Setup) -> list[str]:
     """Return the system's own remarks. Of a sweep, they are those of its first and last points."""
     remarks = []
-    for point in (point for point in setup.points if point.has_system and setup.cases(point)):
+    for point in setup.points_with_cases:
         problem = setup.problem(point, setup.cases(point)[0], 0)
         if callable(problem.system.departures_from_the_usual_model):  # It may be a user's option.
             remarks.append(list(called(problem.system, "departures_from_the_usual_model", problem)))

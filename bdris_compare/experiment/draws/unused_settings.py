@@ -27,7 +27,7 @@ MOST_POINTS = 4
 
 def unused_settings(setup: Setup) -> set[str]:
     """Return the keys that have no effect at any point, such as bs_distance_m or system.taps."""
-    points = [point for point in setup.points if setup.cases(point)]
+    points = setup.points_with_cases
     step = -(-len(points) // (MOST_POINTS - 1))
     by_model = {point.fading: point for point in points}.values()
     unused = _unused_at(setup, points[-1])
@@ -62,15 +62,11 @@ def _unused_at(setup: Setup, point: Scenario) -> set[str]:
             unused |= {"antennas"} if has_no_effect(antennas=point.antennas + 1) else set()
         if {"bs_distance_m", "user_distance_m"} <= unused and point not in setup.drawn:
             unused |= {"cells"} if has_no_effect(cells=2 * point.cells) else set()
-    for option, other in _with_another_option(point) if _links_of_the_file(setup) else ():
+    for option, other in _with_another_option(point) if setup.links_of_the_file else ():
         with suppress(InputError):
             if _draws_differ(setup, point, other) and _are_the_same(setup, point, other):
                 unused.add(f"system.{option}")
     return unused
-
-
-def _links_of_the_file(setup: Setup) -> list[str]:
-    return sorted(setup.file[0].links or ()) if setup.file else []
 
 
 def _with_another_option(point: Scenario) -> Iterator[tuple[str, Scenario]]:
@@ -117,13 +113,13 @@ def examine_settings(setup: Setup) -> None:
     """Refuse a sweep that a file overrules, and warn of any other choice that changes nothing."""
     for key in setup.study.sweep:
         if pairs := _pairs_without_a_difference(setup, key):
-            if (links := _links_of_the_file(setup)) and _draws_differ(setup, *pairs[0]):
+            if (links := setup.links_of_the_file) and _draws_differ(setup, *pairs[0]):
                 raise InputError(
                     f"{key} cannot be swept: it only shapes the system's draw, and "
                     f"{listing(links, 'and')} come from a file"
                 )
             setup.add_caveat(f"Warning: the sweep of {key} changes nothing that could be found.")
-    point = next(point for point in reversed(setup.points) if setup.cases(point))
+    point = setup.points_with_cases[-1]
     if point.has_system and not systems.is_built_in(point.system):
         _examine_architectures(setup, point)
     setup.unused.update(unused := unused_settings(setup))
@@ -141,7 +137,7 @@ def _pairs_without_a_difference(setup: Setup, key: str) -> list[tuple[Scenario, 
     if not (shapes_draws or (of_a_system and setup.points[0].has_system)):
         return []
     lines: dict[str, list[Scenario]] = defaultdict(list)
-    for point in filter(setup.cases, setup.points):
+    for point in setup.points_with_cases:
         values = setup.values(point)
         lines[repr([values.get(other) for other in setup.study.sweep if other != key])].append(
             point

@@ -147,7 +147,7 @@ def _objective(plan: Plan) -> Particulars:
 
 
 def _one_problem_for_each_objective(setup: Setup) -> Iterator[Problem]:
-    points = (p for p in setup.points if setup.cases(p) and not p.has_plain_objective)
+    points = (point for point in setup.points_with_cases if not point.has_plain_objective)
     for point in {point.objective: point for point in points}.values():
         yield setup.problem(point, setup.cases(point)[0], 0)
 

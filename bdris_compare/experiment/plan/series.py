@@ -66,8 +66,8 @@ class Plan:
         )
         self.judges = [code for code in (self.objective, self.system) if code]
         if self.judges:
-            first = next(point for point in setup.points if setup.cases(point))
-            self.judges[-1] = replace(self.judges[-1], verify=Witness.of(setup, first))
+            witness = Witness.of(setup, setup.points_with_cases[0])
+            self.judges[-1] = replace(self.judges[-1], verify=witness)
         self.solvers = solver_competitors(setup, overrides.get("solvers") is not None, self.judges)
         self.codes = [e.source for e in self.solvers if isinstance(e.source, Code)]
         used = [*self.judges, *setup.models, *self.codes]

@@ -48,13 +48,13 @@ class SystemFacts(TypedDict):
 
 @np.errstate(all="ignore")
 def system_facts(setup: Setup) -> SystemFacts:
-    point = next(point for point in reversed(setup.points) if setup.cases(point))
+    point = setup.points_with_cases[-1]
     problem = setup.problem(point, setup.cases(point)[0], 0)
     link, objective = next(trial_links(problem)), problem.objective
     members = {
         name: [member for _, member in leaves(sets)] for name, sets in sets_of(problem).items()
     }
-    from_file = set(setup.file[0].links or ()) if setup.file else set()
+    from_file = setup.links_of_the_file
     methods = ["value"] + ["margins"] * (type(objective).margins is not Objective.margins)
     has_reading = has_a_choice(link) and not built_in_name(objective)
     readings = {method: reading_of(problem, method).name for method in methods if has_reading}
@@ -64,7 +64,7 @@ def system_facts(setup: Setup) -> SystemFacts:
         slots="" if not link.slots else "equal" if link.shares is None else "shares",
         readings=readings,
         drawn_links=[] if point in setup.drawn else sorted(problem.links.keys() - from_file),
-        given_links=sorted(from_file),
+        given_links=from_file,
         exact_links=sorted(name for name, a in problem.links.items() if not np.iscomplexobj(a)),
         direct_path=_has_direct_path(setup, point),
         powers=[name for name, sets in members.items() if any(member.is_power for member in sets)],

@@ -127,6 +127,16 @@ class Setup:
         return point.draw(trial, self.study.seed, self.coupling)
 
     @property
+    def points_with_cases(self) -> list[Scenario]:
+        """Return the points that have something to solve. There is at least one."""
+        return [point for point in self.points if self.cases(point)]
+
+    @property
+    def links_of_the_file(self) -> list[str]:
+        """Return the names of the further links that the channel file has, if there is one."""
+        return sorted(self.file[0].links or ()) if self.file else []
+
+    @property
     def examined_trials(self) -> range:
         """Return the trials that must all agree before a link or a setting is called unused."""
         return range(min(self.trials, MOST_EXAMINED))
